@@ -1,0 +1,1 @@
+//! A query result cache for edge servers, with FlashCBC and GlobeCBC consistency

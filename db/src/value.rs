@@ -1,0 +1,60 @@
+//! One parameter or one cell, on any engine.
+
+use std::fmt;
+
+pub use jiff::civil::{Date, DateTime};
+pub use rust_decimal::Decimal;
+
+#[derive(Clone, Debug, PartialEq)]
+pub enum Value {
+    Null,
+    Bool(bool),
+    Int(i64),
+    Float(f64),
+    Decimal(Decimal),
+    Text(String),
+    Bytes(Vec<u8>),
+    Date(Date),
+    Timestamp(DateTime),
+}
+
+/// Builds a parameter array from values of mixed types.
+#[macro_export]
+macro_rules! params {
+    ($($value:expr),* $(,)?) => { &[$($crate::Value::from($value)),*] };
+}
+
+macro_rules! value_from {
+    ($($source:ty => $variant:ident),* $(,)?) => {$(
+        impl From<$source> for Value {
+            fn from(value: $source) -> Self {
+                Value::$variant(value.into())
+            }
+        }
+    )*};
+}
+
+value_from! {
+    bool => Bool, i64 => Int, i32 => Int, u32 => Int, f64 => Float, Decimal => Decimal,
+    String => Text, &str => Text, &String => Text, Date => Date, DateTime => Timestamp,
+}
+
+/// The value as SQL clients print it, without quotes.
+impl fmt::Display for Value {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        match self {
+            Value::Null => f.write_str("NULL"),
+            Value::Bool(value) => value.fmt(f),
+            Value::Int(value) => value.fmt(f),
+            Value::Float(value) => value.fmt(f),
+            Value::Decimal(value) => value.fmt(f),
+            Value::Text(value) => value.fmt(f),
+            Value::Bytes(bytes) => {
+                f.write_str("\\x")?;
+                bytes.iter().try_for_each(|byte| write!(f, "{byte:02x}"))
+            }
+            Value::Date(value) => value.fmt(f),
+            Value::Timestamp(value) => write!(f, "{} {}", value.date(), value.time()),
+        }
+    }
+}

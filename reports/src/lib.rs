@@ -1,0 +1,1 @@
+//! Internal to flashbench, with no stable interface: saved results, statistics and reports

@@ -1,0 +1,1 @@
+//! Internal to flashbench, with no stable interface: the TPC-W workload

@@ -1,0 +1,71 @@
+//! What a workload provides to the harness, and what it is given.
+//!
+//! A workload never knows which cache mode, engine, clock or machine it runs on.
+//!
+//! Internal to flashbench, with no stable interface.
+
+mod browser;
+mod checks;
+mod error;
+mod popularity;
+mod random;
+mod session;
+mod template;
+pub mod text;
+mod web;
+
+use std::sync::Arc;
+
+pub use browser::{Browser, Done, Site, Step, Visitor, Work};
+pub use checks::{Effect, Effects, Inspector, Invariant};
+pub use error::{Error, Result};
+pub use futures_util::future::BoxFuture;
+pub use popularity::{Popularity, Ranking};
+pub use random::{Rng, seeded};
+pub use session::{Handle, Reply, Session};
+pub use template::{Query, Template};
+pub use web::{App, Page, Request};
+
+pub trait Workload: Send + Sync {
+    fn data(&self) -> Data;
+
+    /// Every statement the workload can send. Names are unique.
+    fn templates(&self) -> Vec<Template>;
+
+    /// Indexed by [`Step::interaction`].
+    fn interactions(&self) -> Vec<Interaction>;
+
+    fn browser(&self, visitor: Visitor) -> Box<dyn Browser>;
+
+    /// The site that an edge serves. Without one, browsers always use direct transport.
+    fn app(&self) -> Option<Arc<dyn App>>;
+
+    /// Checks the data's invariants. `effects` is what the run since the last restore did,
+    /// warm-up included; without it, the invariants that need it are left out.
+    fn verify<'a>(
+        &'a self,
+        db: &'a mut dyn Inspector,
+        effects: Option<&'a Effects>,
+    ) -> BoxFuture<'a, Result<Vec<Invariant>>>;
+
+    /// The workload's own name for its throughput, and the caveat that goes with it.
+    fn throughput_name(&self) -> Option<(String, String)> {
+        None
+    }
+}
+
+/// Where a variant's starting data comes from.
+pub enum Data {
+    Generated(Arc<dyn db::schema::DataSet>),
+    /// The user's own tables, and statements to run before each variant.
+    Users {
+        setup: Vec<String>,
+    },
+}
+
+#[derive(Clone, Debug)]
+pub struct Interaction {
+    pub name: String,
+    /// The 90th percentile that the workload's standard allows.
+    pub limit: Option<std::time::Duration>,
+}

@@ -1,0 +1,51 @@
+//! Statements with `$1`, `$2`, … for their parameters, on every engine.
+
+/// A statement of a built-in workload, declared beside the interaction that sends it.
+#[derive(Clone, Copy, Debug)]
+pub struct Query {
+    pub name: &'static str,
+    sql: &'static str,
+    for_update: bool,
+    generated_key: Option<&'static str>,
+}
+
+impl Query {
+    pub const fn new(name: &'static str, sql: &'static str) -> Self {
+        Self { name, sql, for_update: false, generated_key: None }
+    }
+
+    /// A SELECT that locks its rows until its transaction ends.
+    pub const fn for_update(self) -> Self {
+        Self { for_update: true, ..self }
+    }
+
+    /// A one-row INSERT whose key, in `column`, the database assigns.
+    pub const fn generating(self, column: &'static str) -> Self {
+        Self { generated_key: Some(column), ..self }
+    }
+}
+
+#[derive(Clone, Debug, Default, PartialEq)]
+pub struct Template {
+    pub name: String,
+    pub sql: String,
+    /// See [`Query::for_update`].
+    pub for_update: bool,
+    /// See [`Query::generating`].
+    pub generated_key: Option<String>,
+    /// The text differs from call to call, so `sql` only shows its shape and nothing is known of
+    /// what it touches.
+    pub textual: bool,
+}
+
+impl From<&Query> for Template {
+    fn from(query: &Query) -> Self {
+        Self {
+            name: query.name.into(),
+            sql: query.sql.into(),
+            for_update: query.for_update,
+            generated_key: query.generated_key.map(String::from),
+            textual: false,
+        }
+    }
+}
