@@ -1,0 +1,90 @@
+use serde::{Deserialize, Serialize};
+
+use super::{Map, Variant};
+use crate::Verdict;
+
+/// Rises when a field of results.json changes its meaning or goes. Adding one does not raise it.
+pub const FORMAT: u32 = 1;
+
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub struct Results {
+    pub format: u32,
+    pub complete: bool,
+    pub name: String,
+    pub description: String,
+    /// RFC 3339.
+    pub started: String,
+    pub scenario: serde_json::Value,
+    pub environment: Environment,
+    pub warnings: Vec<Warning>,
+    pub thresholds: Vec<Verdict>,
+    pub variants: Vec<Variant>,
+}
+
+impl Default for Results {
+    fn default() -> Self {
+        Self {
+            format: FORMAT,
+            complete: false,
+            name: String::new(),
+            description: String::new(),
+            started: String::new(),
+            scenario: serde_json::Value::Null,
+            environment: Environment::default(),
+            warnings: Vec::new(),
+            thresholds: Vec::new(),
+            variants: Vec::new(),
+        }
+    }
+}
+
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
+pub struct Environment {
+    /// Its version.
+    pub flashbench: String,
+    /// The URL, redacted.
+    pub database: String,
+    pub server: String,
+    pub server_settings: Map<String>,
+    pub os: String,
+    pub cores: u32,
+    pub clock: Clock,
+}
+
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "snake_case")]
+pub enum Clock {
+    #[default]
+    Real,
+    Virtual,
+}
+
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
+pub struct Warning {
+    pub kind: WarningKind,
+    /// The label of the variant that it is about.
+    pub variant: Option<String>,
+    /// What is doubtful, and what to do about it.
+    pub message: String,
+}
+
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
+#[serde(rename_all = "snake_case")]
+pub enum WarningKind {
+    Incomplete,
+    GeneratorCpu,
+    BehindSchedule,
+    RateNotReached,
+    Errors,
+    UnsettledWarmup,
+    ShortRun,
+    FewSamples,
+    Flushes,
+    WrongHits,
+    LateCommits,
+    MalformedMessages,
+    /// Also any kind that a later flashbench adds.
+    #[default]
+    #[serde(other)]
+    Other,
+}

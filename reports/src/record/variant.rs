@@ -1,0 +1,220 @@
+//! One element of a run: a variant, at one point of a sweep, in one repeat.
+
+use serde::{Deserialize, Serialize, Serializer};
+use serde_json::Value;
+
+use super::figures::merge_maps;
+use super::{Consistency, Figures, Interactions, Latency, Map, Queries};
+
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
+pub struct Variant {
+    /// The same at every point of a sweep.
+    pub name: String,
+    /// From 1.
+    pub repeat: u32,
+    /// The keys that the variant and the sweep override, with the values in force.
+    pub settings: Map<Value>,
+    pub seed: u64,
+    pub complete: bool,
+    pub mode: String,
+    /// `None` for never, and in modes that have no TTI.
+    pub tti_ms: Option<f64>,
+    pub wan_rtt_ms: f64,
+    pub edges: u32,
+    pub warmup_s: f64,
+    pub measured_s: f64,
+    pub closed_loop: bool,
+    /// What the open-loop groups asked for, on average over the measured time.
+    pub asked_per_second: Option<f64>,
+    /// Of the cores it may use, on the busiest agent. `None` on the virtual clock.
+    pub generator_cpu_share: Option<f64>,
+    pub throughput: Option<Throughput>,
+    #[serde(flatten)]
+    pub measured: Measurements,
+    pub invariants: Vec<Invariant>,
+    pub conflict_map: Vec<TemplateInfo>,
+    pub cluster: Option<Cluster>,
+}
+
+impl Variant {
+    /// The name, and the settings that tell it from others of that name in `run`:
+    /// `weak (cache.entries=40)`. Repeats share a label.
+    pub fn label(&self, run: &[Variant]) -> String {
+        let namesakes = || run.iter().filter(|other| other.name == self.name);
+        let swept: Vec<String> = (self.settings.iter())
+            .filter(|&(key, value)| namesakes().any(|other| other.settings.get(key) != Some(value)))
+            .map(|(key, value)| match value {
+                Value::String(text) => format!("{key}={text}"),
+                other => format!("{key}={other}"),
+            })
+            .collect();
+        match swept.as_slice() {
+            [] => self.name.clone(),
+            _ => format!("{} ({})", self.name, swept.join(", ")),
+        }
+    }
+
+    /// Whether the two differ at most in their repeat.
+    pub(crate) fn is_repeat_of(&self, other: &Self) -> bool {
+        self.name == other.name && self.settings == other.settings
+    }
+}
+
+/// A workload's own name for interactions per second, and the caveat that goes with it.
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
+pub struct Throughput {
+    pub name: String,
+    pub note: String,
+}
+
+/// Warm-up is in `series` and `events` only.
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
+pub struct Measurements {
+    #[serde(flatten)]
+    pub total: Figures,
+    pub by_group: Map<Figures>,
+    /// By the edge's number, from "0".
+    pub by_edge: Map<Figures>,
+    #[serde(default, skip_serializing_if = "Map::is_empty")]
+    pub by_agent: Map<Figures>,
+    pub commit_origin_ms: Latency,
+    /// How long after it was due an open-loop interaction began.
+    pub schedule_lag_ms: Latency,
+    pub events: Vec<Event>,
+    pub series: Vec<Point>,
+}
+
+impl Measurements {
+    /// Adds what was measured elsewhere over the same time. Points are matched by index.
+    pub fn merge(&mut self, other: &Self) {
+        self.total.merge(&other.total);
+        merge_maps(&mut self.by_group, &other.by_group, Figures::merge);
+        merge_maps(&mut self.by_edge, &other.by_edge, Figures::merge);
+        merge_maps(&mut self.by_agent, &other.by_agent, Figures::merge);
+        self.commit_origin_ms.merge(&other.commit_origin_ms);
+        self.schedule_lag_ms.merge(&other.schedule_lag_ms);
+        self.events.extend_from_slice(&other.events);
+        for (point, other) in self.series.iter_mut().zip(&other.series) {
+            point.figures.merge(&other.figures);
+            point.seconds = point.seconds.max(other.seconds);
+        }
+        self.series.extend(other.series.iter().skip(self.series.len()).cloned());
+    }
+
+    /// Fills in the derived fields, each point's over its own length, and compacts everything.
+    pub fn finish(&mut self, measured_seconds: f64) {
+        let parts = [&mut self.by_group, &mut self.by_edge, &mut self.by_agent];
+        for figures in parts.into_iter().flat_map(Map::values_mut).chain([&mut self.total]) {
+            figures.compact();
+            figures.finish(measured_seconds);
+        }
+        for point in &mut self.series {
+            point.figures.compact();
+            point.figures.finish(point.seconds);
+        }
+        self.commit_origin_ms.compact();
+        self.schedule_lag_ms.compact();
+        self.events.sort_by(|a, b| {
+            a.at_s.total_cmp(&b.at_s).then_with(|| (&a.kind, &a.detail).cmp(&(&b.kind, &b.detail)))
+        });
+    }
+}
+
+#[derive(Clone, Debug, Default, PartialEq, Deserialize)]
+pub struct Point {
+    /// From the start of warm-up.
+    pub start_s: f64,
+    pub seconds: f64,
+    pub warmup: bool,
+    #[serde(flatten)]
+    pub figures: Figures,
+}
+
+/// An idle point keeps its counts of zero, which show a gap, and leaves out the rest.
+impl Serialize for Point {
+    fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
+        #[derive(Serialize)]
+        struct Saved<T> {
+            start_s: f64,
+            seconds: f64,
+            warmup: bool,
+            #[serde(flatten)]
+            figures: T,
+        }
+        #[derive(Serialize)]
+        struct Idle<'a> {
+            interactions: &'a Interactions,
+            queries: &'a Queries,
+        }
+
+        let &Self { start_s, seconds, warmup, ref figures } = self;
+        let idle = figures.query_latency_ms.is_empty()
+            && figures.interaction_latency_ms.is_empty()
+            && figures.consistency == Consistency::default()
+            && (figures.invalidation_messages, figures.origin_queries) == (0, 0);
+        if idle {
+            let figures = Idle { interactions: &figures.interactions, queries: &figures.queries };
+            Saved { start_s, seconds, warmup, figures }.serialize(serializer)
+        } else {
+            Saved { start_s, seconds, warmup, figures }.serialize(serializer)
+        }
+    }
+}
+
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
+pub struct Event {
+    /// From the start of warm-up.
+    pub at_s: f64,
+    /// Such as "group_start", "group_stop", "flush" or "broker_lost".
+    pub kind: String,
+    /// For a group's events, the group's name.
+    pub detail: String,
+}
+
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
+pub struct Invariant {
+    pub name: String,
+    pub holds: bool,
+    pub detail: String,
+}
+
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
+pub struct TemplateInfo {
+    pub name: String,
+    pub sql: String,
+    pub update: bool,
+    /// Why its results are not cached.
+    pub uncached: Option<String>,
+    pub invalidates: Vec<Conflict>,
+}
+
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
+pub struct Conflict {
+    pub template: String,
+    /// The key column, if only one value's entries are dropped.
+    pub by: Option<String>,
+}
+
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
+pub struct Cluster {
+    pub agents: Vec<Agent>,
+    pub clock_error_ms: f64,
+    pub ledger_delay_ms: f64,
+    /// Commits that reached a ledger after it had judged hits that they may have outdated.
+    pub late_commits: u64,
+    pub malformed_messages: u64,
+    pub broker_messages: u64,
+    pub broker_bytes: u64,
+    pub invalidation_bytes: u64,
+    pub controller_cpu_share: f64,
+}
+
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
+pub struct Agent {
+    pub name: String,
+    pub edges: Vec<u32>,
+    /// By group.
+    pub browsers: Map<u64>,
+    pub clock_offset_ms: f64,
+    pub clock_error_ms: f64,
+}
