@@ -1,0 +1,85 @@
+//! Moderate Comment, a form, and Store Moderator Log, an author's vote on a comment and its writer.
+//!
+//! A vote locks the comment, then its writer. No other transaction holds two existing rows, so
+//! none can deadlock.
+
+use askama::Template;
+use db::params;
+use workload::{Page, Query, Result};
+
+use super::{
+    Twins,
+    threads::{COMMENT, Comment, RATING_COLUMN, STORY_COLUMN},
+    users,
+    visit::{Frame, Visit, render},
+};
+use crate::{data::Era, state::State};
+
+const LOG_VOTE: Query = Query::new(
+    "log_vote",
+    "INSERT INTO moderator_log (moderator_id, comment_id, rating, date) VALUES ($1, $2, $3, $4)",
+)
+.generating("id");
+/// The statement itself checks the limits, under the row's lock.
+const RATE_COMMENT: Twins = twins!(
+    "rate_comment",
+    "UPDATE ",
+    "comments SET rating = rating + $1 \
+     WHERE id = $2 AND story_id = $3 AND rating + $1 BETWEEN -1 AND 5",
+);
+const RATE_USER: Query =
+    Query::new("rate_user", "UPDATE users SET rating = rating + $1 WHERE id = $2");
+
+pub const QUERIES: &[&[Query]] = &[&[LOG_VOTE, RATE_USER], &RATE_COMMENT.0];
+
+const NO_COMMENT: &str = "There is no such comment.";
+
+#[derive(Template)]
+#[template(path = "moderate.html")]
+struct Form {
+    frame: Frame,
+    era: Era,
+    comment: Comment,
+}
+
+pub async fn form(visit: &mut Visit<'_>) -> Result<Page> {
+    let (era, id) = (visit.era()?, visit.id("commentId")?);
+    visit.frame.about = id;
+    match visit.db.query(COMMENT.of(era), params![id]).await?.first() {
+        Some(row) => {
+            render(Form { frame: visit.frame, era, comment: Comment::read(visit.db, row).await? })
+        }
+        None => visit.sorry(NO_COMMENT),
+    }
+}
+
+pub async fn store(visit: &mut Visit<'_>) -> Result<Page> {
+    let (era, id, vote) = (visit.era()?, visit.id("commentId")?, visit.number("rating", -1..=1)?);
+    visit.frame.about = id;
+    let moderator = users::log_in_author(visit).await?;
+    // A comment's writer and story never change, so a cached row will do.
+    let found = visit.db.query(COMMENT.of(era), params![id]).await?;
+    let Some(comment) = found.first() else {
+        return visit.sorry(NO_COMMENT);
+    };
+    let (writer, story): (i64, i64) = (comment.get(1)?, comment.get(STORY_COLUMN)?);
+
+    let entry = params![moderator, id, vote, visit.now()];
+    let db = &mut *visit.db;
+    if vote == 0 {
+        db.insert(&LOG_VOTE, entry).await?;
+    } else {
+        db.begin().await?;
+        db.insert(&LOG_VOTE, entry).await?;
+        if db.query(RATE_COMMENT.of(era), params![vote, id, story]).await?.affected > 0 {
+            db.query(&RATE_USER, params![vote, writer]).await?;
+        }
+        db.commit().await?;
+    }
+
+    let after = db.query(COMMENT.of(era), params![id]).await?;
+    let rating: i64 = after.first().unwrap_or(comment).get(RATING_COLUMN)?;
+    let (name, standing) = users::standing(db, writer).await?;
+    let text = format!("The comment is rated {rating}, and its writer {name} {standing}.");
+    visit.message("Vote recorded", &text)
+}
