@@ -1,0 +1,16 @@
+//! Order Inquiry: a form that asks who the customer is. It sends no query.
+
+use askama::Template;
+use workload::{Page, Result};
+
+use crate::site::{Visit, render, visit::Frame};
+
+#[derive(Template)]
+#[template(path = "order_inquiry.html")]
+struct Html<'a> {
+    frame: Frame<'a>,
+}
+
+pub fn serve(visit: &Visit<'_>) -> Result<Page> {
+    render(Html { frame: visit.frame() })
+}

@@ -1,0 +1,50 @@
+//! Search Results: books by subject, by how the author's last name starts, or by part of the
+//! title. Read-only.
+
+use db::params;
+use workload::{Page, Query, Result, Session};
+
+use crate::site::{Shop, Visit, list};
+
+const BY_SUBJECT: Query = Query::new(
+    "search_by_subject",
+    "SELECT i_id, i_title, a_fname, a_lname FROM item JOIN author ON a_id = i_a_id \
+     WHERE i_subject = $1 ORDER BY i_title, i_id LIMIT 50",
+);
+// A range, since a prepared LIKE can only use the index by being planned again for each pattern.
+const BY_AUTHOR: Query = Query::new(
+    "search_by_author",
+    "SELECT i_id, i_title, a_fname, a_lname FROM author JOIN item ON i_a_id = a_id \
+     WHERE a_lname >= $1 AND a_lname < $2 ORDER BY i_title, i_id LIMIT 50",
+);
+const BY_TITLE: Query = Query::new(
+    "search_by_title",
+    "SELECT i_id, i_title, a_fname, a_lname FROM item JOIN author ON a_id = i_a_id \
+     WHERE i_title LIKE $1 ESCAPE '!' ORDER BY i_title, i_id LIMIT 50",
+);
+pub const QUERIES: &[Query] = &[BY_SUBJECT, BY_AUTHOR, BY_TITLE];
+
+pub async fn serve(shop: &Shop, visit: Visit<'_>, db: &mut Session) -> Result<Page> {
+    let text = visit.form.text("search_string", 1..=60)?;
+    let (query, params) = match visit.form.one_of("search_type", &["author", "title", "subject"])? {
+        "author" => (&BY_AUTHOR, params![text, after_all_starting_with(text)].to_vec()),
+        "title" => (&BY_TITLE, vec![containing(text).into()]),
+        _ => (&BY_SUBJECT, vec![text.into()]),
+    };
+    list::serve(shop, &visit, db, text, query, &params).await
+}
+
+fn after_all_starting_with(prefix: &str) -> String {
+    let mut bound = prefix.to_owned();
+    while let Some(last) = bound.pop() {
+        if let Some(next) = (last..=char::MAX).nth(1) {
+            bound.push(next);
+            break;
+        }
+    }
+    bound
+}
+
+fn containing(text: &str) -> String {
+    format!("%{}%", text.replace('!', "!!").replace('%', "!%").replace('_', "!_"))
+}
