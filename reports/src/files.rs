@@ -36,9 +36,18 @@ impl Results {
 
     /// Writes results.json into `dir`, which is made if need be.
     pub fn save(&self, dir: impl AsRef<Path>) -> Result<()> {
+        #[derive(Serialize)]
+        struct Saved<'a> {
+            #[serde(skip_serializing_if = "Option::is_none")]
+            note: Option<&'a str>,
+            #[serde(flatten)]
+            results: &'a Results,
+        }
+
+        let saved = Saved { note: self.modelled_note(), results: self };
         let mut json = Vec::new();
         let mut serializer = serde_json::Serializer::with_formatter(&mut json, Outline::default());
-        self.serialize(&mut serializer).expect("results have only text keys");
+        saved.serialize(&mut serializer).expect("results have only text keys");
         json.push(b'\n');
         write_atomically(dir.as_ref().join(RESULTS_FILE), json)
     }

@@ -3,14 +3,27 @@
 //!
 //! Internal to flashbench, with no stable interface.
 
+mod chart;
+mod compare;
+mod document;
+mod doubts;
 mod error;
+mod export;
 mod files;
+mod measure;
 mod metric;
 mod record;
+mod report;
+mod setup;
+mod stats;
 mod thresholds;
+mod words;
 
+pub use compare::{Comparison, compare};
+pub use doubts::{doubts, doubts_of_run};
 pub use error::{Error, Result};
 pub use files::write_atomically;
 pub use metric::{Names, check_metric};
 pub use record::*;
+pub use report::{conflict_map_text, details, table, write_reports};
 pub use thresholds::{Threshold, Verdict, judge};

@@ -4,7 +4,8 @@
 use serde::{Deserialize, Serialize};
 
 use crate::metric::metrics;
-use crate::{Map, Variant};
+use crate::setup::grouped;
+use crate::{Map, Variant, words};
 
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
 pub struct Threshold {
@@ -31,6 +32,32 @@ pub struct Verdict {
     pub passed: bool,
 }
 
+impl Verdict {
+    /// `at least 1 and at most 250`
+    pub(crate) fn limits(&self) -> String {
+        let min = self.min.map(|min| format!("at least {min}"));
+        let max = self.max.map(|max| format!("at most {max}"));
+        min.into_iter().chain(max).collect::<Vec<_>>().join(" and ")
+    }
+
+    /// Rounded, unless that would put the value on the other side of a limit.
+    pub(crate) fn found(&self) -> String {
+        let Some(value) = self.value else { return "no value".into() };
+        let rounded = if value.fract() == 0.0 {
+            value.to_string()
+        } else {
+            words::number(value).replace(',', "")
+        };
+        let shown = rounded.parse().unwrap_or(value);
+        let agrees = holds(shown, self.min, self.max) == self.passed;
+        if agrees { rounded } else { value.to_string() }
+    }
+}
+
+fn holds(value: f64, min: Option<f64>, max: Option<f64>) -> bool {
+    min.is_none_or(|min| value >= min) && max.is_none_or(|max| value <= max)
+}
+
 impl Threshold {
     /// How far inside the limits `value` is; negative when outside.
     fn margin(&self, value: f64) -> f64 {
@@ -43,9 +70,6 @@ impl Threshold {
             repeats.iter().map(|metrics| *metrics.get(&self.metric)?).collect();
         let value =
             values.into_iter().flatten().min_by(|&a, &b| self.margin(a).total_cmp(&self.margin(b)));
-        let holds = |value: f64| {
-            self.min.is_none_or(|min| value >= min) && self.max.is_none_or(|max| value <= max)
-        };
         Verdict {
             metric: self.metric.clone(),
             variant: label.into(),
@@ -53,7 +77,7 @@ impl Threshold {
             max: self.max,
             value,
             repeats: repeats.len() as u32,
-            passed: value.is_some_and(holds),
+            passed: value.is_some_and(|value| holds(value, self.min, self.max)),
         }
     }
 }
@@ -61,14 +85,14 @@ impl Threshold {
 /// A threshold whose variant did not run gets no verdict.
 pub fn judge(thresholds: &[Threshold], variants: &[Variant]) -> Vec<Verdict> {
     let mut verdicts = Vec::new();
-    for (index, first) in variants.iter().enumerate() {
+    for (_, repeats) in grouped(variants, |&variant| (&variant.name, &variant.settings)) {
+        let first = repeats[0];
         let applies = |t: &&Threshold| t.variant.as_ref().is_none_or(|name| *name == first.name);
         let mut applying = thresholds.iter().filter(applies).peekable();
-        if applying.peek().is_none() || variants[..index].iter().any(|v| v.is_repeat_of(first)) {
+        if applying.peek().is_none() {
             continue;
         }
-        let repeats: Vec<_> =
-            variants.iter().filter(|other| other.is_repeat_of(first)).map(metrics).collect();
+        let repeats: Vec<_> = repeats.into_iter().map(metrics).collect();
         let label = first.label(variants);
         verdicts.extend(applying.map(|threshold| threshold.judge(&label, &repeats)));
     }

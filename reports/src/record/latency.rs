@@ -88,6 +88,17 @@ impl Latency {
         }
     }
 
+    /// For each occupied bucket: its value in ms, and the share of the samples up to it.
+    pub(crate) fn cumulative(&self) -> Vec<(f64, f64)> {
+        let mut seen = 0.0;
+        let step = |(bucket, count): (Bucket, u64)| {
+            seen += count as f64;
+            let nanos = hdr::bounds(bucket).1.min(self.max_ns);
+            (nanos as f64 / NANOS_PER_MS, seen / self.count as f64)
+        };
+        self.buckets().into_iter().map(step).collect()
+    }
+
     /// Base64 of HdrHistogram's V2 compressed encoding, in nanoseconds.
     pub(crate) fn histogram(&self) -> String {
         match &self.store {

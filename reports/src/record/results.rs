@@ -1,7 +1,7 @@
 use serde::{Deserialize, Serialize};
 
 use super::{Map, Variant};
-use crate::Verdict;
+use crate::{Verdict, words};
 
 /// Rises when a field of results.json changes its meaning or goes. Adding one does not raise it.
 pub const FORMAT: u32 = 1;
@@ -19,6 +19,13 @@ pub struct Results {
     pub warnings: Vec<Warning>,
     pub thresholds: Vec<Verdict>,
     pub variants: Vec<Variant>,
+}
+
+impl Results {
+    /// What every output of a virtual run has to say.
+    pub(crate) fn modelled_note(&self) -> Option<&'static str> {
+        (self.environment.clock == Clock::Virtual).then_some(words::MODELLED)
+    }
 }
 
 impl Default for Results {
@@ -81,6 +88,7 @@ pub enum WarningKind {
     FewSamples,
     Flushes,
     WrongHits,
+    OwnWritesMissed,
     LateCommits,
     MalformedMessages,
     /// Also any kind that a later flashbench adds.

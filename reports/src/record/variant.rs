@@ -5,6 +5,7 @@ use serde_json::Value;
 
 use super::figures::merge_maps;
 use super::{Consistency, Figures, Interactions, Latency, Map, Queries};
+use crate::words;
 
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
 pub struct Variant {
@@ -40,23 +41,43 @@ impl Variant {
     /// The name, and the settings that tell it from others of that name in `run`:
     /// `weak (cache.entries=40)`. Repeats share a label.
     pub fn label(&self, run: &[Variant]) -> String {
-        let namesakes = || run.iter().filter(|other| other.name == self.name);
-        let swept: Vec<String> = (self.settings.iter())
-            .filter(|&(key, value)| namesakes().any(|other| other.settings.get(key) != Some(value)))
-            .map(|(key, value)| match value {
-                Value::String(text) => format!("{key}={text}"),
-                other => format!("{key}={other}"),
-            })
-            .collect();
-        match swept.as_slice() {
+        match self.swept(run).as_slice() {
             [] => self.name.clone(),
-            _ => format!("{} ({})", self.name, swept.join(", ")),
+            swept => format!("{} ({})", self.name, Self::describe(swept)),
         }
     }
 
-    /// Whether the two differ at most in their repeat.
-    pub(crate) fn is_repeat_of(&self, other: &Self) -> bool {
-        self.name == other.name && self.settings == other.settings
+    /// The label, with the repeat if there are several.
+    pub(crate) fn label_with_repeat(&self, run: &[Variant]) -> String {
+        let repeated = run.iter().any(|other| other.repeat != self.repeat);
+        let repeat = if repeated { format!(", repeat {}", self.repeat) } else { String::new() };
+        self.label(run) + &repeat
+    }
+
+    pub(crate) fn swept(&self, run: &[Variant]) -> Vec<(&str, &Value)> {
+        let namesakes = || run.iter().filter(|other| other.name == self.name);
+        (self.settings.iter())
+            .filter(|&(key, value)| namesakes().any(|other| other.settings.get(key) != Some(value)))
+            .map(|(key, value)| (key.as_str(), value))
+            .collect()
+    }
+
+    /// `cache.entries=40, cache.tti=60s`
+    pub(crate) fn describe(settings: &[(&str, &Value)]) -> String {
+        let pairs = settings.iter().map(|(key, value)| format!("{key}={}", words::setting(value)));
+        pairs.collect::<Vec<_>>().join(", ")
+    }
+
+    /// The points after warm-up, but for a last sliver too short to give a rate.
+    pub(crate) fn measured_points(&self) -> Vec<&Point> {
+        let points = || self.measured.series.iter().filter(|point| !point.warmup);
+        let longest = points().map(|point| point.seconds).fold(0.0, f64::max);
+        points().filter(|point| point.seconds >= longest / 2.0).collect()
+    }
+
+    /// Whether its mode promises that a session reads its own writes.
+    pub(crate) fn promises_own_writes(&self) -> bool {
+        matches!(self.mode.as_str(), "none" | "flashcbc")
     }
 }
 
@@ -165,7 +186,7 @@ impl Serialize for Point {
 pub struct Event {
     /// From the start of warm-up.
     pub at_s: f64,
-    /// Such as "group_start", "group_stop", "flush" or "broker_lost".
+    /// Such as "group_start", "group_ramp_end", "group_stop", "flush" or "broker_lost".
     pub kind: String,
     /// For a group's events, the group's name.
     pub detail: String,

@@ -1,0 +1,142 @@
+//! Curves over two axes: distributions, series over time and sweeps.
+
+use plotters::coord::ranged1d::Ranged;
+use plotters::prelude::*;
+use plotters::style::text_anchor::HPos;
+
+use super::{Area, Axis, Caption, Chart, Drawn, FAINT, INK, TEXT_PX, WIDTH};
+use super::{fitted, font, framed, text_width, write};
+use crate::Latency;
+use crate::measure::Unit;
+
+const LEFT: i32 = 58;
+const RIGHT: i32 = 22;
+pub(super) const PLOT_WIDTH: i32 = WIDTH - LEFT - RIGHT;
+const HEIGHT: i32 = 250;
+const GRID: RGBColor = RGBColor(0xe4, 0xe7, 0xeb);
+const SHADE: RGBColor = RGBColor(0x8a, 0x94, 0xa0);
+
+pub struct Line {
+    pub label: String,
+    pub colour: RGBColor,
+    /// A point without a value leaves a gap.
+    pub points: Vec<(f64, Option<f64>)>,
+    /// Error bars, as x, low and high.
+    pub intervals: Vec<(f64, f64, f64)>,
+}
+
+pub struct Plot {
+    pub x: Axis,
+    pub x_title: String,
+    pub y: Axis,
+    pub lines: Vec<Line>,
+    pub dotted: bool,
+    /// Up to where on the x axis the warm-up is shaded.
+    pub warmup: f64,
+    /// Labelled places on the x axis, ascending.
+    pub marks: Vec<(f64, String)>,
+}
+
+impl Plot {
+    pub fn new(x: Axis, x_title: &str, unit: Unit, lines: Vec<Line>) -> Self {
+        let values = lines.iter().flat_map(|line| {
+            let tops = line.intervals.iter().map(|&(_, _, high)| high);
+            line.points.iter().filter_map(|&(_, y)| y).chain(tops)
+        });
+        let y = Axis::fitting(unit, values);
+        Self { x, x_title: x_title.into(), y, lines, dotted: false, warmup: 0.0, marks: Vec::new() }
+    }
+
+    /// Nothing, if no line has a value.
+    pub fn draw(&self, caption: Caption) -> Option<Chart> {
+        let shown = self.lines.iter().filter(|line| line.points.iter().any(|(_, y)| y.is_some()));
+        let legend: Vec<_> = shown.map(|line| (line.label.as_str(), line.colour)).collect();
+        (!legend.is_empty()).then(|| framed(caption, &legend, HEIGHT, |area| self.draw_on(area)))
+    }
+
+    fn draw_on(&self, area: &Area) -> Drawn {
+        let top = if self.warmup > 0.0 || !self.marks.is_empty() { 20 } else { 8 };
+        let mut chart = ChartBuilder::on(area)
+            .margin_top(top)
+            .margin_right(RIGHT)
+            .x_label_area_size(42)
+            .y_label_area_size(LEFT)
+            .build_cartesian_2d(self.x.clone(), self.y.clone())?;
+        chart
+            .configure_mesh()
+            .bold_line_style(GRID)
+            .axis_style(SHADE)
+            .set_all_tick_mark_size(3)
+            .label_style(font(TEXT_PX).color(&FAINT))
+            .draw()?;
+        let below = (LEFT + PLOT_WIDTH / 2, HEIGHT - 14);
+        write(area, &fitted(&self.x_title, PLOT_WIDTH), below, HPos::Center, FAINT)?;
+
+        let (floor, ceiling) = (self.y.range.start, self.y.range.end);
+        let pixel = |x: f64| LEFT + self.x.map(&x, (0, PLOT_WIDTH));
+        let plot = chart.plotting_area();
+        let mut free_from = 0;
+        if self.warmup > 0.0 {
+            let corners = [(0.0, floor), (self.warmup, ceiling)];
+            plot.draw(&Rectangle::new(corners, SHADE.mix(0.16).filled()))?;
+            write(area, "warm-up", (LEFT, 9), HPos::Left, FAINT)?;
+            free_from = LEFT + text_width("warm-up") + 4;
+        }
+        for (x, label) in &self.marks {
+            plot.draw(&PathElement::new([(*x, floor), (*x, ceiling)], INK.mix(0.7)))?;
+            let label = fitted(label, 180);
+            let width = text_width(&label);
+            let left = (pixel(*x) - width / 2).max(free_from).min(WIDTH - width);
+            // A label that would no longer stand over its line is left out.
+            if left >= free_from && left <= pixel(*x) + 12 {
+                write(area, &label, (left + width / 2, 9), HPos::Center, INK)?;
+                free_from = left + width + 6;
+            }
+        }
+
+        for line in &self.lines {
+            for stretch in line.points.split(|(_, y)| y.is_none()) {
+                let mut points: Vec<_> =
+                    stretch.iter().filter_map(|&(x, y)| Some((x, y?))).collect();
+                points.dedup_by_key(|point| plot.map_coordinate(point));
+                if self.dotted || points.len() == 1 {
+                    for &point in &points {
+                        plot.draw(&Circle::new(point, 3, line.colour.filled()))?;
+                    }
+                }
+                plot.draw(&PathElement::new(points, line.colour.mix(0.9).stroke_width(2)))?;
+            }
+            for &(x, low, high) in &line.intervals {
+                plot.draw(&PathElement::new([(x, low), (x, high)], line.colour))?;
+            }
+        }
+        Ok(())
+    }
+}
+
+/// Cumulative distributions, overlaid on a logarithmic axis.
+pub fn distribution(
+    caption: Caption,
+    x_title: &str,
+    curves: &[(String, RGBColor, &Latency)],
+) -> Option<Chart> {
+    let filled = || curves.iter().filter(|(_, _, latency)| !latency.is_empty());
+    let lowest = filled().filter_map(|curve| curve.2.quantile_ms(0.002)).reduce(f64::min)?;
+    let highest = filled().filter_map(|curve| curve.2.max_ms()).reduce(f64::max)?;
+    let x = Axis::log_durations(lowest, highest);
+    let line = |(label, colour, latency): &(String, RGBColor, &Latency)| {
+        // One step for each column of pixels, at the share reached in it.
+        let mut steps = latency.cumulative();
+        steps.reverse();
+        steps.dedup_by_key(|(ms, _)| x.map(ms, (0, PLOT_WIDTH)));
+        let mut points = Vec::new();
+        let mut below = 0.0;
+        for &(ms, share) in steps.iter().rev() {
+            points.extend([(ms, Some(below)), (ms, Some(share))]);
+            below = share;
+        }
+        Line { label: label.clone(), colour: *colour, points, intervals: Vec::new() }
+    };
+    let lines = filled().map(line).collect();
+    Plot::new(x, x_title, Unit::Share, lines).draw(caption)
+}

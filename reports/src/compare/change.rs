@@ -1,0 +1,119 @@
+//! One figure's change, and the verdict on it.
+
+use crate::measure::{Measure, Unit};
+use crate::stats::Estimate;
+
+/// A smaller share is given the tolerance of this one: from 0.2% to 0.3% is no 50% regression.
+const SMALLEST_SHARE: f64 = 0.1;
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Outcome {
+    Better,
+    Worse,
+    Same,
+    TooNoisy,
+}
+
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Scale {
+    /// Noise grows with a latency or a rate, and is even on this scale.
+    Logarithmic,
+    /// For shares, and wherever a zero occurs.
+    Linear,
+}
+
+impl Scale {
+    pub fn of<'a>(measure: Measure, mut values: impl Iterator<Item = &'a f64>) -> Self {
+        let positive = values.all(|&value| value > 0.0);
+        if positive && measure.unit != Unit::Share { Self::Logarithmic } else { Self::Linear }
+    }
+
+    pub fn apply(self, value: f64) -> f64 {
+        if self == Self::Logarithmic { value.ln() } else { value }
+    }
+}
+
+pub struct Change {
+    pub measure: Measure,
+    pub base: f64,
+    pub new: f64,
+    pub outcome: Outcome,
+    scale: Scale,
+    /// New minus base, on `scale`, as is `margin`.
+    difference: f64,
+    margin: Option<f64>,
+    noise: Option<Estimate>,
+    exact: bool,
+}
+
+impl Change {
+    pub fn new(
+        measure: Measure,
+        [base, new]: [f64; 2],
+        scale: Scale,
+        noise: Option<Estimate>,
+        exact: bool,
+    ) -> Self {
+        let difference = noise.map_or(scale.apply(new) - scale.apply(base), |noise| noise.mean);
+        let outcome = Outcome::TooNoisy;
+        Self { measure, base, new, outcome, scale, difference, margin: None, noise, exact }
+    }
+
+    /// Whether noise could make it look like a change.
+    pub fn is_tested(&self) -> bool {
+        self.noise.is_some_and(|noise| noise.variance > 0.0)
+    }
+
+    /// `risk` is this figure's part of the chance of a false alarm.
+    pub fn judge(&mut self, tolerance: f64, risk: f64) {
+        self.margin = self.noise.map(|noise| noise.margin(risk));
+        let (wide, narrow) = match (self.noise, self.margin) {
+            // "Same" takes two one-sided tests at 5%. It raises no alarm, so needs no correction.
+            (Some(noise), Some(margin)) => (margin, noise.margin(0.1)),
+            _ if self.exact => (0.0, 0.0),
+            _ => return,
+        };
+        // The slack keeps rounding from putting a change of exactly 5% beyond 5%.
+        let tolerated = |difference: f64| self.relative(difference).abs() <= tolerance + 1e-12;
+        let improved = (self.difference > 0.0) == (self.measure.unit == Unit::PerSecond);
+        self.outcome = if self.difference.abs() > wide && !tolerated(self.difference) {
+            if improved { Outcome::Better } else { Outcome::Worse }
+        } else if tolerated(self.difference - narrow) && tolerated(self.difference + narrow) {
+            Outcome::Same
+        } else {
+            Outcome::TooNoisy
+        };
+    }
+
+    /// `+10.2%`, or `+1.5 pt` for a share.
+    pub fn amount(&self) -> String {
+        self.show(self.difference)
+    }
+
+    /// `+7.0% to +13.5%`
+    pub fn interval(&self) -> Option<String> {
+        let (middle, margin) = (self.difference, self.margin?);
+        Some(format!("{} to {}", self.show(middle - margin), self.show(middle + margin)))
+    }
+
+    fn relative(&self, difference: f64) -> f64 {
+        match (self.scale, self.measure.unit) {
+            _ if difference == 0.0 => 0.0,
+            (Scale::Logarithmic, _) => difference.exp_m1(),
+            (Scale::Linear, Unit::Share) => difference / self.base.max(SMALLEST_SHARE),
+            (Scale::Linear, _) => difference / self.base,
+        }
+    }
+
+    fn show(&self, difference: f64) -> String {
+        if self.measure.unit == Unit::Share {
+            return format!("{:+.1} pt", (100.0 * difference).clamp(-100.0, 100.0));
+        }
+        match self.relative(difference) {
+            _ if self.base == 0.0 => format!("{difference:+.3}"),
+            relative if relative >= 9_999.0 => "over 10,000x".into(),
+            relative if relative >= 9.0 => format!("{:.0}x", 1.0 + relative),
+            relative => format!("{:+.1}%", 100.0 * relative.max(-1.0)),
+        }
+    }
+}

@@ -1,0 +1,134 @@
+//! For a terminal.
+
+use unicode_width::{UnicodeWidthChar, UnicodeWidthStr};
+
+use super::{Block, Table};
+use crate::words::printable;
+
+const WIDTH: usize = 100;
+const GAP: usize = 2;
+/// A column of text is wrapped to make room, but not below this.
+const NARROWEST_TEXT: usize = 36;
+
+pub fn text(blocks: &[Block]) -> String {
+    let mut out = String::new();
+    write_blocks(blocks, &mut out);
+    out.trim_end().to_owned() + "\n"
+}
+
+fn write_blocks(blocks: &[Block], out: &mut String) {
+    for block in blocks {
+        match block {
+            Block::Heading(text) => write_wrapped("", text, out),
+            Block::Paragraph(text) | Block::Note(text) => write_wrapped("", text, out),
+            Block::List(items) => items.iter().for_each(|item| write_wrapped("- ", item, out)),
+            Block::Alerts(items) => items.iter().for_each(|item| write_wrapped("! ", item, out)),
+            Block::Table(table) => write_table(table, out),
+            Block::Charts(_) => {}
+            Block::Fold(title, blocks) => {
+                write_wrapped("", title, out);
+                write_blocks(blocks, out);
+            }
+        }
+        if !matches!(block, Block::Heading(_)) && !out.is_empty() && !out.ends_with("\n\n") {
+            out.push('\n');
+        }
+    }
+}
+
+fn write_wrapped(marker: &str, text: &str, out: &mut String) {
+    for (index, line) in wrap(text, WIDTH - marker.len()).iter().enumerate() {
+        let lead = if index == 0 { marker } else { &"  "[..marker.len()] };
+        *out += &format!("{lead}{line}\n");
+    }
+}
+
+/// A table that stays too wide continues below, with its first column again.
+fn write_table(table: &Table, out: &mut String) {
+    let widths = column_widths(table);
+    let mut next = 1;
+    loop {
+        let mut shown = vec![0];
+        let mut used = widths[0];
+        while next < widths.len() && (shown.len() == 1 || used + GAP + widths[next] <= WIDTH) {
+            used += GAP + widths[next];
+            shown.push(next);
+            next += 1;
+        }
+        let mut write_row = |texts: Vec<&str>, is_header: bool| {
+            let mut cells: Vec<_> = shown.iter().map(|&c| wrap(texts[c], widths[c])).collect();
+            let height = cells.iter().map(Vec::len).max().unwrap_or(0);
+            for lines in &mut cells {
+                let missing = height - lines.len();
+                lines.resize(height, String::new());
+                lines.rotate_right(if is_header { missing } else { 0 });
+            }
+            for index in 0..height {
+                let padded = shown.iter().zip(&cells).map(|(&column, lines)| {
+                    let text = &lines[index];
+                    let space = " ".repeat(widths[column].saturating_sub(text.width()));
+                    if table.columns[column].numeric {
+                        space + text
+                    } else {
+                        format!("{text}{space}")
+                    }
+                });
+                *out += padded.collect::<Vec<_>>().join(&" ".repeat(GAP)).trim_end();
+                out.push('\n');
+            }
+        };
+        write_row(table.columns.iter().map(|column| column.title.as_str()).collect(), true);
+        let rules: Vec<String> = widths.iter().map(|&width| "-".repeat(width)).collect();
+        write_row(rules.iter().map(String::as_str).collect(), false);
+        for row in &table.rows {
+            write_row(row.iter().map(|cell| cell.text.as_str()).collect(), false);
+        }
+        if next >= widths.len() {
+            return;
+        }
+        out.push('\n');
+    }
+}
+
+fn column_widths(table: &Table) -> Vec<usize> {
+    let natural = |(index, column): (usize, &super::Column)| {
+        let cells = table.rows.iter().map(|row| printable(&row[index].text).width());
+        // A title may take several lines, a word on each.
+        let title = printable(&column.title);
+        let words = title.split(' ').map(|word| word.width()).chain([title.width().div_ceil(2)]);
+        let widest = cells.chain(words).max().unwrap_or(0).max(2);
+        if column.numeric { widest.min(NARROWEST_TEXT) } else { widest.min(WIDTH) }
+    };
+    let mut widths: Vec<usize> = table.columns.iter().enumerate().map(natural).collect();
+    while widths.iter().map(|width| width + GAP).sum::<usize>() > WIDTH + GAP {
+        match widths.iter_mut().max() {
+            Some(widest) if *widest > NARROWEST_TEXT => *widest -= 1,
+            _ => break,
+        }
+    }
+    widths
+}
+
+fn wrap(text: &str, width: usize) -> Vec<String> {
+    let mut lines = Vec::new();
+    let mut line = String::new();
+    for word in printable(text).split(' ').filter(|word| !word.is_empty()) {
+        if !line.is_empty() && line.width() + 1 + word.width() > width {
+            lines.push(std::mem::take(&mut line));
+        } else if !line.is_empty() {
+            line.push(' ');
+        }
+        let mut used = line.width();
+        for letter in word.chars() {
+            let letter_width = letter.width().unwrap_or(0);
+            if used + letter_width > width {
+                lines.push(std::mem::take(&mut line));
+                used = 0;
+            }
+            line.push(letter);
+            used += letter_width;
+        }
+    }
+    lines.push(line);
+    lines
+}

@@ -1,0 +1,251 @@
+//! Reasons not to take a result at face value, each with what to do about it.
+
+use crate::measure::{MISS, Measure, QUERY_MEAN, THROUGHPUT, Unit};
+use crate::stats::{Estimate, batches, mean};
+use crate::words::{count, counted, duration, number, percent, round_duration};
+use crate::{Clock, Variant, Warning, WarningKind};
+
+const BUSY_CPU_SHARE: f64 = 0.9;
+/// Timers and the scheduler alone can cause less than this.
+const LATE_MS: f64 = 20.0;
+const TTIS_TO_MEASURE: f64 = 3.0;
+/// Five samples then lie beyond the percentile.
+const SAMPLES_FOR_P99: u64 = 500;
+pub(crate) const SAMPLES_FOR_P90: u64 = 50;
+
+type Check = fn(&Variant) -> Option<String>;
+
+const CHECKS: [(WarningKind, Check); 13] = [
+    (WarningKind::Incomplete, incomplete),
+    (WarningKind::Errors, errors),
+    (WarningKind::WrongHits, wrong_hits),
+    (WarningKind::OwnWritesMissed, own_writes_missed),
+    (WarningKind::GeneratorCpu, generator_cpu),
+    (WarningKind::BehindSchedule, behind_schedule),
+    (WarningKind::RateNotReached, rate_not_reached),
+    (WarningKind::Flushes, flushes),
+    (WarningKind::LateCommits, late_commits),
+    (WarningKind::MalformedMessages, malformed_messages),
+    (WarningKind::UnsettledWarmup, unsettled_warmup),
+    (WarningKind::ShortRun, short_run),
+    (WarningKind::FewSamples, few_samples),
+];
+
+/// The warnings about one element, under its bare name. [`doubts_of_run`] labels them in full.
+pub fn doubts(variant: &Variant, clock: Clock) -> Vec<Warning> {
+    let warn = |(kind, check): (WarningKind, Check)| {
+        // Simulated time waits for the generator.
+        if (kind, clock) == (WarningKind::GeneratorCpu, Clock::Virtual) {
+            return None;
+        }
+        Some(Warning { kind, variant: Some(variant.name.clone()), message: check(variant)? })
+    };
+    CHECKS.into_iter().filter_map(warn).collect()
+}
+
+/// The warnings about all elements, each labelled with its sweep point and repeat.
+pub fn doubts_of_run(run: &[Variant], clock: Clock) -> Vec<Warning> {
+    let labelled = |variant: &Variant| {
+        let label = Some(variant.label_with_repeat(run));
+        doubts(variant, clock).into_iter().map(move |w| Warning { variant: label.clone(), ..w })
+    };
+    run.iter().flat_map(labelled).collect()
+}
+
+fn incomplete(variant: &Variant) -> Option<String> {
+    let measured = duration(variant.measured_s * 1e3);
+    (!variant.complete)
+        .then(|| format!("it was cut short after {measured} of measurement; run it again"))
+}
+
+fn errors(variant: &Variant) -> Option<String> {
+    let interactions = &variant.measured.total.interactions;
+    if interactions.failed == 0 {
+        return None;
+    }
+    let tried = interactions.ok.saturating_add(interactions.failed);
+    let share = percent(interactions.failed as f64 / tried as f64);
+    let mut message = format!(
+        "{} of {} failed ({share})",
+        count(interactions.failed),
+        counted(tried, "interaction")
+    );
+    if let Some((cause, failure)) = interactions.failures.iter().max_by_key(|(_, f)| f.count) {
+        let example = crate::words::shortened(&failure.example, 200);
+        message += &format!(", {} with {cause} ({example})", count(failure.count));
+    }
+    if interactions.unknown > 0 {
+        message += &format!(", and {} may have committed", count(interactions.unknown));
+    }
+    Some(message + "; throughput and latency leave failures out, so remove the cause and run again")
+}
+
+fn wrong_hits(variant: &Variant) -> Option<String> {
+    let wrong = variant.measured.total.consistency.wrong_hits.filter(|&wrong| wrong > 0)?;
+    Some(format!(
+        "the audit found {} whose rows differ from the origin's, so the conflict map misses a \
+         conflict or something else writes to the database; look at the map with `flashbench check`",
+        counted(wrong, "hit")
+    ))
+}
+
+fn own_writes_missed(variant: &Variant) -> Option<String> {
+    let missed = variant.measured.total.consistency.own_writes_missed;
+    (missed > 0 && variant.promises_own_writes()).then(|| {
+        format!(
+            "{} missed their own session's write, which mode {} rules out; report this as a bug",
+            counted(missed, "read"),
+            variant.mode
+        )
+    })
+}
+
+fn generator_cpu(variant: &Variant) -> Option<String> {
+    let share = variant.generator_cpu_share.filter(|&share| share >= BUSY_CPU_SHARE)?;
+    Some(format!(
+        "the generator used {:.0}% of its CPU, so {}/s may be its own limit rather than the \
+         database's; give it more cores or agents",
+        100.0 * share,
+        number(variant.measured.total.interactions.per_second)
+    ))
+}
+
+fn behind_schedule(variant: &Variant) -> Option<String> {
+    let lag = variant.measured.schedule_lag_ms.quantile_ms(0.99)?;
+    let latency = variant.measured.total.interaction_latency_ms.quantile_ms(0.99).unwrap_or(0.0);
+    (lag > LATE_MS && lag > latency / 10.0).then(|| {
+        format!(
+            "the generator was behind its schedule: 1 in 100 interactions began {} late or more, \
+             which counts in their latency; lower `rate`, raise `max_browsers` or add cores",
+            duration(lag)
+        )
+    })
+}
+
+fn rate_not_reached(variant: &Variant) -> Option<String> {
+    let interactions = &variant.measured.total.interactions;
+    let asked = variant.asked_per_second.unwrap_or(0.0);
+    let due = asked * variant.measured_s;
+    // Poisson arrivals fall short by chance too: allow four standard deviations.
+    let shortfall = due - interactions.ok as f64;
+    let short = shortfall > (0.05 * due).max(4.0 * due.sqrt());
+    let dropped = counted(interactions.dropped, "due interaction");
+    let found = match (short, interactions.dropped) {
+        (false, 0) => return None,
+        (false, _) => format!("{dropped} could not be sent"),
+        (true, never_sent) => format!(
+            "only {}/s of the {}/s asked for succeeded{}",
+            number(interactions.per_second),
+            number(asked),
+            if never_sent > 0 {
+                format!(" and {dropped} could not be sent")
+            } else {
+                String::new()
+            }
+        ),
+    };
+    Some(
+        found + ", so the latencies are those of an overload; lower `rate` or raise `max_browsers`",
+    )
+}
+
+fn flushes(variant: &Variant) -> Option<String> {
+    let flushes = variant.measured.total.consistency.flushes;
+    (flushes > 0).then(|| {
+        format!(
+            "caches were emptied {} after lost messages or a silent peer, which adds misses; \
+             check the network, the broker and the edges' CPU",
+            counted(flushes, "time")
+        )
+    })
+}
+
+fn late_commits(variant: &Variant) -> Option<String> {
+    let cluster = variant.cluster.as_ref().filter(|cluster| cluster.late_commits > 0)?;
+    Some(format!(
+        "{} took more than {} to reach a ledger, so some outdated answers may be counted as \
+         hits; check the broker and the agents' CPU",
+        counted(cluster.late_commits, "commit"),
+        round_duration(cluster.ledger_delay_ms)
+    ))
+}
+
+fn malformed_messages(variant: &Variant) -> Option<String> {
+    let dropped = variant.cluster.as_ref()?.malformed_messages;
+    (dropped > 0).then(|| {
+        let messages = counted(dropped, "malformed message");
+        format!("{messages} had to be dropped; find out who else publishes on the broker")
+    })
+}
+
+/// Compares the first quarter of the measured time with its last half, up to the first event: what
+/// changes after a crowd arrives is the experiment, not the warm-up.
+fn unsettled_warmup(variant: &Variant) -> Option<String> {
+    let mut points = variant.measured_points();
+    let start = points.first()?.start_s;
+    // Groups that are there from the beginning announce no change.
+    let planned = || variant.measured.events.iter().filter(|e| e.at_s >= start && e.at_s > 0.0);
+    let first_event = planned().min_by(|a, b| a.at_s.total_cmp(&b.at_s));
+    let ramping_at_start = planned().filter(|end| end.kind == "group_ramp_end").any(|end| {
+        end.at_s > start && !planned().any(|e| e.kind == "group_start" && e.detail == end.detail)
+    });
+    points.retain(|point| first_event.is_none_or(|e| point.start_s + point.seconds <= e.at_s));
+    if ramping_at_start || points.len() < 8 {
+        return None;
+    }
+    let batches = batches(&points, 24);
+    let still_improving = |measure: Measure| {
+        let values: Vec<f64> = batches.iter().map(measure.of).collect::<Option<_>>()?;
+        let (early, late) = (&values[..values.len() / 4], &values[values.len() / 2..]);
+        let settled = Estimate::of_correlated(late)?;
+        let at_first = mean(early);
+        let (gain, enough) = match measure.unit {
+            Unit::PerSecond => (settled.mean - at_first, 0.2 * settled.mean),
+            Unit::Share => (at_first - settled.mean, 0.1),
+            _ => (at_first - settled.mean, 0.25 * at_first),
+        };
+        // Had it settled, the early values would scatter as the late ones do.
+        let variance = settled.variance * (1.0 + late.len() as f64 / early.len() as f64);
+        (gain > enough && gain > Estimate { variance, ..settled }.margin(0.005)).then(|| {
+            format!(
+                "the warm-up had not settled: {} went from {} early in the measurement to {} \
+                 later; lengthen `warmup`",
+                measure.name,
+                measure.unit.show(at_first),
+                measure.unit.show(settled.mean)
+            )
+        })
+    };
+    [MISS, THROUGHPUT, QUERY_MEAN].into_iter().find_map(still_improving)
+}
+
+fn short_run(variant: &Variant) -> Option<String> {
+    let tti = variant.tti_ms?;
+    // The measured time of a real run is a hair off the planned one.
+    (variant.measured_s * 1e3 < 0.99 * TTIS_TO_MEASURE * tti).then(|| {
+        format!(
+            "{} of measurement is less than {TTIS_TO_MEASURE} TTIs of {}, so misses and staleness \
+             may be too low; set `duration` to {} or more",
+            round_duration(variant.measured_s * 1e3),
+            round_duration(tti),
+            round_duration(TTIS_TO_MEASURE * tti)
+        )
+    })
+}
+
+fn few_samples(variant: &Variant) -> Option<String> {
+    let total = &variant.measured.total;
+    let (samples, what) = match total.query_latency_ms.count() {
+        queries if queries > 0 && queries < total.interaction_latency_ms.count() => {
+            (queries, "query")
+        }
+        _ => (total.interaction_latency_ms.count(), "interaction"),
+    };
+    (samples < SAMPLES_FOR_P99).then(|| {
+        format!(
+            "the {what} p99 rests on {}, and needs {SAMPLES_FOR_P99}; lengthen `duration` or add \
+             browsers",
+            counted(samples, "sample")
+        )
+    })
+}

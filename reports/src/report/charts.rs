@@ -1,0 +1,164 @@
+//! The charts that overlay variants.
+
+use plotters::style::RGBColor;
+
+use crate::chart::{self, Axis, Caption, Chart, Line, PALETTE, Plot};
+use crate::measure::Unit;
+use crate::setup::{Setup, grouped};
+use crate::{Event, Figures, Latency, Point, Variant};
+
+/// A long series is drawn in wider steps, so that its trend shows rather than its noise.
+const MOST_STEPS: usize = 100;
+const MOST_MARKS: usize = 24;
+
+/// As many setups as one chart can tell apart.
+pub struct Panel<'a> {
+    pub title: String,
+    pub setups: Vec<&'a Setup<'a>>,
+    file_suffix: String,
+    modelled: bool,
+}
+
+/// A figure over time, as the two sums whose ratio it is.
+type Fraction = fn(&Point) -> (f64, f64);
+
+impl<'a> Panel<'a> {
+    /// When there are too many setups, the variants of each sweep point stay together.
+    pub fn all(setups: &'a [Setup<'a>], modelled: bool) -> Vec<Self> {
+        let one_name = setups.iter().all(|setup| setup.first.name == setups[0].first.name);
+        let split = setups.len() > PALETTE.len() && !one_name;
+        let groups = grouped(setups, |setup| split.then_some(&setup.swept));
+        let mut panels = Vec::new();
+        for (point, members) in &groups {
+            for chunk in members.chunks(PALETTE.len()) {
+                let title = match point {
+                    Some(point) if !point.is_empty() && chunk.len() == members.len() => {
+                        Variant::describe(point)
+                    }
+                    _ if chunk.len() == 1 => chunk[0].label.clone(),
+                    _ => format!("{} to {}", chunk[0].label, chunk[chunk.len() - 1].label),
+                };
+                let file_suffix = file_suffix(panels.len());
+                panels.push(Self { title, setups: chunk.to_vec(), file_suffix, modelled });
+            }
+        }
+        panels
+    }
+
+    pub fn distributions(&self) -> Vec<Chart> {
+        let overlay = |name, title, x_title, of: fn(&Figures) -> &Latency| {
+            let curves: Vec<_> = self
+                .coloured()
+                .map(|(s, colour)| (s.label.clone(), colour, of(&s.total)))
+                .collect();
+            chart::distribution(self.caption(name, title), x_title, &curves)
+        };
+        let counts: Vec<_> =
+            self.setups.iter().map(|s| (s.label.clone(), s.total.queries.counts)).collect();
+        let charts = [
+            overlay("query-latency", "Query latency", "share of queries answered within", |f| {
+                &f.query_latency_ms
+            }),
+            overlay(
+                "interaction-latency",
+                "Interaction latency",
+                "share of interactions finished within",
+                |f| &f.interaction_latency_ms,
+            ),
+            chart::shares(self.caption("queries", "How queries were answered"), &counts),
+            overlay("staleness", "Staleness", "share of outdated answers no older than", |f| {
+                &f.consistency.staleness_ms
+            }),
+        ];
+        charts.into_iter().flatten().collect()
+    }
+
+    pub fn series(&self) -> Vec<Chart> {
+        let figures: [(&str, &str, Unit, Fraction); 4] = [
+            ("throughput-over-time", "Interactions per second", Unit::PerSecond, |point| {
+                (point.figures.interactions.ok as f64, point.seconds)
+            }),
+            ("latency-over-time", "Mean interaction latency", Unit::Milliseconds, |point| {
+                let latency = &point.figures.interaction_latency_ms;
+                (latency.total_ms(), latency.count() as f64)
+            }),
+            ("misses-over-time", "Misses, as a share of queries", Unit::Share, |point| {
+                let counts = point.figures.queries.counts;
+                (counts.miss as f64, counts.total() as f64)
+            }),
+            ("origin-over-time", "Queries per second at the origin", Unit::PerSecond, |point| {
+                (point.figures.origin_queries as f64, point.seconds)
+            }),
+        ];
+        let repeats = || self.setups.iter().flat_map(|setup| &setup.repeats);
+        let points = repeats().flat_map(|variant| &variant.measured.series);
+        let end = points.map(|point| point.start_s + point.seconds).fold(0.0, f64::max);
+        // Only the time in which every variant was warming up is shaded.
+        let warmup = repeats().map(|variant| variant.warmup_s).fold(end, f64::min);
+        let draw = |(name, title, unit, fraction): (&str, &str, Unit, Fraction)| {
+            let line = |(setup, colour): (&Setup, RGBColor)| Line {
+                label: setup.label.clone(),
+                colour,
+                points: steps(setup, fraction),
+                intervals: Vec::new(),
+            };
+            let lines = self.coloured().map(line).collect();
+            let plot = Plot::new(Axis::time(end), "time from the start of warm-up", unit, lines);
+            Plot { warmup, marks: self.marks(end), ..plot }.draw(self.caption(name, title))
+        };
+        figures.into_iter().filter_map(draw).collect()
+    }
+
+    fn coloured(&self) -> impl Iterator<Item = (&'a Setup<'a>, RGBColor)> {
+        self.setups.iter().copied().zip(PALETTE)
+    }
+
+    fn caption(&self, name: &str, title: &str) -> Caption {
+        let name = format!("{name}{}", self.file_suffix);
+        Caption { name, title: title.into(), modelled: self.modelled }
+    }
+
+    /// Events of all variants. Those alike that nearly coincide are marked once.
+    fn marks(&self, end: f64) -> Vec<(f64, String)> {
+        let repeats = self.setups.iter().flat_map(|setup| &setup.repeats);
+        let mut events: Vec<&Event> = repeats.flat_map(|v| &v.measured.events).collect();
+        events.retain(|event| event.at_s > 0.0 && event.at_s < end);
+        events.sort_by(|a, b| a.at_s.total_cmp(&b.at_s));
+        let mut marks: Vec<(f64, String)> = Vec::new();
+        for event in events {
+            let label = match event.kind.as_str() {
+                "group_start" => format!("{} arrives", event.detail),
+                "group_ramp_end" => format!("{} all in", event.detail),
+                "group_stop" => format!("{} leaves", event.detail),
+                kind => kind.replace('_', " "),
+            };
+            let marked = marks.iter().any(|(at, l)| *l == label && event.at_s - at < end / 50.0);
+            if !marked && marks.len() < MOST_MARKS {
+                marks.push((event.at_s, label));
+            }
+        }
+        marks
+    }
+}
+
+/// Nothing for the first chart of a kind, then `-2`, `-3` and so on.
+pub fn file_suffix(index: usize) -> String {
+    if index == 0 { String::new() } else { format!("-{}", index + 1) }
+}
+
+/// Adds up the repeats' points, and as many neighbours as it takes.
+fn steps(setup: &Setup, fraction: Fraction) -> Vec<(f64, Option<f64>)> {
+    let all = || setup.repeats.iter().map(|variant| &variant.measured.series);
+    let longest = all().max_by_key(|series| series.len()).map_or(&[][..], Vec::as_slice);
+    let width = longest.len().div_ceil(MOST_STEPS).max(1);
+    let usual_seconds = longest.iter().map(|point| point.seconds).fold(0.0, f64::max);
+    let step = |(index, span): (usize, &[Point])| {
+        let seconds: f64 = span.iter().map(|point| point.seconds).sum();
+        let points = all().flat_map(|series| series.iter().skip(index * width).take(width));
+        let (part, whole) = points.map(fraction).fold((0.0, 0.0), |a, b| (a.0 + b.0, a.1 + b.1));
+        // A sliver of an interval gives a wild rate.
+        (seconds >= usual_seconds / 4.0)
+            .then(|| (span[0].start_s + seconds / 2.0, (whole > 0.0).then(|| part / whole)))
+    };
+    longest.chunks(width).enumerate().filter_map(step).collect()
+}

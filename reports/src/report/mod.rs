@@ -1,0 +1,97 @@
+//! What is said about one run, in the terminal and in its folder.
+
+mod background;
+mod charts;
+mod checks;
+mod story;
+mod sweep;
+mod tables;
+
+use std::path::Path;
+
+use self::charts::Panel;
+use crate::document::{self, Block};
+use crate::setup::Setup;
+use crate::{Result, Results, TemplateInfo, export, write_atomically};
+
+/// The variants side by side, then limits, invariants, thresholds and warnings, in 100 columns.
+pub fn table(results: &Results) -> String {
+    let setups = Setup::all(&results.variants);
+    let mut blocks = vec![Block::Alerts(checks::caveats(results))];
+    blocks.extend(tables::headline(&setups));
+    match setups.as_slice() {
+        [only] => blocks.extend(tables::limits(&[only])),
+        _ => blocks.extend(checks::limits(&setups)),
+    }
+    blocks.extend(background::cluster_error(&setups));
+    blocks.extend(checks::invariants(results));
+    blocks.extend(checks::thresholds(results));
+    blocks.extend(checks::warnings(results));
+    document::text(&blocks)
+}
+
+/// Each variant's percentiles by interaction or script, and by template or statement.
+pub fn details(results: &Results) -> String {
+    let mut blocks = vec![Block::Alerts(checks::caveats(results))];
+    for setup in &Setup::all(&results.variants) {
+        blocks.push(Block::Fold(setup.label.clone(), tables::details(results, setup)));
+    }
+    document::text(&blocks)
+}
+
+/// What each write invalidates, and which reads are never cached.
+pub fn conflict_map_text(templates: &[TemplateInfo]) -> String {
+    document::text(&background::conflict_map(templates))
+}
+
+/// Writes every format but results.json into `dir`, each file whole or not at all.
+pub fn write_reports(results: &Results, dir: impl AsRef<Path>) -> Result<()> {
+    let dir = dir.as_ref();
+    let setups = Setup::all(&results.variants);
+    let title = format!("flashbench: {}", results.name);
+    let modelled = results.modelled_note().is_some();
+
+    let mut blocks = story::opening(results, &setups);
+    blocks.extend(checks::warnings(results));
+    blocks.push(Block::Heading("Results".into()));
+    blocks.extend(tables::headline(&setups));
+    blocks.extend(background::cluster_error(&setups));
+    blocks.extend(checks::limits(&setups));
+    blocks.extend(checks::invariants(results));
+    blocks.extend(checks::thresholds(results));
+    write_atomically(dir.join("summary.md"), document::markdown(&title, &blocks))?;
+
+    let mut charts = sweep::charts(&setups, modelled);
+    if !charts.is_empty() {
+        blocks.extend([Block::Heading("Across the sweep".into()), Block::Charts(charts.clone())]);
+    }
+    let panels = Panel::all(&setups, modelled);
+    for (index, panel) in panels.iter().enumerate() {
+        let (distributions, series) = (panel.distributions(), panel.series());
+        charts.extend(distributions.iter().chain(&series).cloned());
+        let mut inner = Vec::new();
+        for (heading, charts) in [("Latency and staleness", distributions), ("Over time", series)] {
+            if !charts.is_empty() {
+                inner.extend([Block::Heading(heading.into()), Block::Charts(charts)]);
+            }
+        }
+        inner.extend(tables::costly_templates(&panel.setups));
+        inner.extend(tables::limits(&panel.setups));
+        match (panels.len(), index) {
+            (1, _) => blocks.extend(inner),
+            (_, 0) => blocks.extend([
+                Block::Heading("Charts and templates, a few variants at a time".into()),
+                Block::Fold(panel.title.clone(), inner),
+            ]),
+            _ => blocks.push(Block::Fold(panel.title.clone(), inner)),
+        }
+    }
+    blocks.extend(background::appendix(results, &setups));
+
+    write_atomically(dir.join("report.html"), document::html(&title, &blocks))?;
+    write_atomically(dir.join("summary.csv"), export::summary_csv(results))?;
+    write_atomically(dir.join("series.csv"), export::series_csv(results))?;
+    write_atomically(dir.join("junit.xml"), export::junit(results))?;
+    write_atomically(dir.join("latency.hlog"), export::interval_log(results))?;
+    charts.iter().try_for_each(|c| write_atomically(dir.join(format!("{}.svg", c.name)), &c.svg))
+}
