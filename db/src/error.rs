@@ -36,6 +36,20 @@ impl Error {
         Self { kind, message: message.into() }
     }
 
+    pub(crate) fn setup(message: impl Into<String>) -> Self {
+        Self::new(ErrorKind::Setup, message)
+    }
+
+    pub(crate) fn lost(cause: impl std::fmt::Display) -> Self {
+        let message = format!("the connection to the database was lost: {cause}");
+        Self::new(ErrorKind::ConnectionLost, message)
+    }
+
+    /// Puts what was being done in front of the message.
+    pub(crate) fn during(self, work: impl std::fmt::Display) -> Self {
+        Self::new(self.kind, format!("{work}: {}", self.message))
+    }
+
     pub fn is_retryable(&self) -> bool {
         matches!(self.kind, ErrorKind::Deadlock | ErrorKind::Serialization)
     }

@@ -1,14 +1,46 @@
 //! PostgreSQL, MySQL and SQLite behind one interface.
 //!
+//! A [`Location`] names a database and a [`Database`] opens it, starting a server if need be. The
+//! database loads and restores data sets, and its [`Connector`] makes the [`Connection`]s that run
+//! [`Statement`]s.
+//!
 //! Internal to flashbench, with no stable interface.
 
+pub mod catalogue;
+mod claim;
+mod connection;
+mod connector;
+mod data;
+mod database;
 mod error;
+mod info;
+mod location;
+mod mysql;
+mod net;
+mod postgres;
+mod preflight;
 mod rows;
 pub mod schema;
+mod sqlite;
+mod statement;
+#[cfg(feature = "testing")]
+pub mod testing;
+mod throwaway;
+mod tls;
 mod value;
 
+pub use catalogue::Catalogue;
+pub use claim::Claim;
+pub use connection::Connection;
+pub use connector::{ConnectionId, Connector};
+pub use data::{DataState, Prepared};
+pub use database::Database;
 pub use error::{Error, ErrorKind, Result};
+pub use info::ServerInfo;
+pub use location::{Address, Location, redact};
+pub use preflight::Needs;
 pub use rows::{FromValue, Row, Rows};
+pub use statement::Statement;
 pub use value::{Date, DateTime, Decimal, Value};
 
 /// A kind of database server. MariaDB counts as MySQL.
@@ -21,4 +53,27 @@ pub enum Engine {
 
 impl Engine {
     pub const ALL: [Engine; 3] = [Engine::Postgres, Engine::MySql, Engine::Sqlite];
+}
+
+impl std::fmt::Display for Engine {
+    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        f.write_str(match self {
+            Engine::Postgres => "PostgreSQL",
+            Engine::MySql => "MySQL",
+            Engine::Sqlite => "SQLite",
+        })
+    }
+}
+
+/// Sixteen hex digits that nobody else can guess, for names and passwords.
+fn random_token() -> String {
+    use std::hash::{BuildHasher, RandomState};
+    format!("{:016x}", RandomState::new().hash_one(std::process::id()))
+}
+
+/// Runs blocking work off the runtime's threads.
+async fn blocking<T: Send + 'static>(
+    work: impl FnOnce() -> Result<T> + Send + 'static,
+) -> Result<T> {
+    tokio::task::spawn_blocking(work).await.map_err(Error::lost)?
 }

@@ -1,0 +1,248 @@
+//! One connection, behaving alike on every engine: transactions, timeouts and breakage.
+
+use std::{
+    pin::{Pin, pin},
+    time::Duration,
+};
+
+use futures_util::future::{Either, join, select};
+use tokio::time::{Instant, Sleep, sleep_until, timeout};
+
+use crate::{
+    ConnectionId, Connector, Engine, Error, ErrorKind, Result, Rows, Statement, Value,
+    connector::Target, mysql, postgres, sqlite, statement::Request,
+};
+
+/// How long a server has to act on a cancellation before the connection is given up.
+const CANCEL_GRACE: Duration = Duration::from_secs(3);
+
+/// Dropping one of its futures before it is done leaves the connection broken.
+pub struct Connection {
+    pub(crate) driver: Driver,
+    connector: Connector,
+    transaction: Transaction,
+    health: Health,
+    /// Reused, because moving a timer later takes no lock while making one does.
+    alarm: Option<Pin<Box<Sleep>>>,
+    /// Whether dropping it in mid-statement should stop that statement at the server.
+    pub(crate) cancels_on_drop: bool,
+}
+
+pub(crate) enum Driver {
+    Postgres(postgres::Session),
+    MySql(mysql::Session),
+    Sqlite(sqlite::Session),
+}
+
+#[derive(Clone, Copy, PartialEq)]
+enum Transaction {
+    None,
+    Open,
+    /// The engine ended it after an error, and would commit further statements one by one.
+    RolledBack,
+}
+
+#[derive(Clone, Copy, PartialEq)]
+enum Health {
+    Ready,
+    AwaitingAnswer,
+    Lost,
+}
+
+#[derive(Clone, Copy)]
+enum Cancel {
+    Postgres(postgres::CancelKey),
+    MySql(u32),
+}
+
+impl Connection {
+    pub(crate) fn new(driver: Driver, connector: Connector) -> Self {
+        let (transaction, health) = (Transaction::None, Health::Ready);
+        Self { driver, connector, transaction, health, alarm: None, cancels_on_drop: false }
+    }
+
+    pub fn engine(&self) -> Engine {
+        self.connector.engine()
+    }
+
+    pub async fn execute(&mut self, statement: &Statement, params: &[Value]) -> Result<Rows> {
+        statement.check(params)?;
+        self.run(Request::Prepared(statement, params)).await
+    }
+
+    /// Runs text that is not worth keeping prepared. Without parameters it may be anything that a
+    /// SQL client could send, several statements included.
+    pub async fn query(&mut self, sql: &str, params: &[Value]) -> Result<Rows> {
+        if params.is_empty() {
+            return self.run(Request::Text(sql)).await;
+        }
+        let statement = Statement::new(self.engine(), sql);
+        statement.check(params)?;
+        self.run(Request::Once(&statement, params)).await
+    }
+
+    /// Opens a transaction with the user's own statement, or else at READ COMMITTED.
+    pub async fn begin(&mut self, users_statement: Option<&str>) -> Result<()> {
+        let sql = match (self.engine(), users_statement) {
+            // A transaction that began as a reader could not wait for the write lock later.
+            (Engine::Sqlite, _) => "BEGIN IMMEDIATE",
+            (_, Some(sql)) => sql,
+            (Engine::Postgres, None) => "BEGIN ISOLATION LEVEL READ COMMITTED",
+            (Engine::MySql, None) => "SET TRANSACTION ISOLATION LEVEL READ COMMITTED; BEGIN",
+        };
+        self.run(Request::Text(sql)).await?;
+        self.transaction = Transaction::Open;
+        Ok(())
+    }
+
+    /// Unless the error is `ConnectionLost`, a transaction that fails to commit is rolled back.
+    pub async fn commit(&mut self) -> Result<()> {
+        let outcome = match &self.driver {
+            Driver::Postgres(session) if session.aborted => Err(aborted()),
+            Driver::Sqlite(session)
+                if !session.in_transaction && self.transaction != Transaction::RolledBack =>
+            {
+                Ok(())
+            }
+            _ => self.run(Request::Text("COMMIT")).await.map(drop),
+        };
+        match &outcome {
+            // MySQL does not say how far an interrupted commit got.
+            Err(error) if error.kind == ErrorKind::Timeout && self.engine() == Engine::MySql => {
+                self.health = Health::Lost;
+                return Err(Error::lost(error));
+            }
+            Err(_) => drop(self.rollback().await),
+            Ok(()) => self.transaction = Transaction::None,
+        }
+        outcome
+    }
+
+    pub async fn rollback(&mut self) -> Result<()> {
+        self.transaction = Transaction::None;
+        match &self.driver {
+            Driver::Sqlite(session) if !session.in_transaction && !self.is_broken() => Ok(()),
+            _ => self.run(Request::Text("ROLLBACK")).await.map(drop),
+        }
+    }
+
+    pub fn is_broken(&self) -> bool {
+        self.health != Health::Ready
+    }
+
+    pub fn identity(&self) -> ConnectionId {
+        match &self.driver {
+            Driver::Postgres(session) => session.identity.clone(),
+            Driver::MySql(session) => session.identity.clone(),
+            Driver::Sqlite(_) => ConnectionId::Sqlite,
+        }
+    }
+
+    async fn run(&mut self, request: Request<'_>) -> Result<Rows> {
+        if self.is_broken() {
+            return Err(Error::lost("an earlier statement never got its answer"));
+        }
+        if self.transaction == Transaction::RolledBack {
+            return Err(aborted());
+        }
+        self.health = Health::AwaitingAnswer;
+        let Self { driver, connector, alarm, .. } = self;
+        let outcome = match driver {
+            Driver::Postgres(session) => {
+                let cancel = Cancel::Postgres(session.key);
+                within_timeout(pin!(session.run(request)), connector, alarm, cancel, request).await
+            }
+            Driver::MySql(session) => {
+                let cancel = Cancel::MySql(session.id());
+                let mut work = Box::pin(session.run(request));
+                within_timeout(work.as_mut(), connector, alarm, cancel, request).await
+            }
+            Driver::Sqlite(session) => session.run(request).await,
+        };
+        self.health = Health::Ready;
+        if let Err(error) = &outcome {
+            self.note_failure(error);
+        }
+        outcome
+    }
+
+    fn note_failure(&mut self, error: &Error) {
+        if error.kind == ErrorKind::ConnectionLost {
+            self.health = Health::Lost;
+        }
+        let ended_transaction = match &self.driver {
+            Driver::Postgres(_) => false,
+            Driver::MySql(_) => error.is_retryable(),
+            Driver::Sqlite(session) => !session.in_transaction,
+        };
+        if ended_transaction && self.transaction == Transaction::Open {
+            self.transaction = Transaction::RolledBack;
+        }
+    }
+}
+
+impl Drop for Connection {
+    fn drop(&mut self) {
+        let cancel = match &mut self.driver {
+            Driver::Postgres(session) if self.health == Health::Ready => return session.hang_up(),
+            Driver::Postgres(session) => Cancel::Postgres(session.key),
+            Driver::MySql(session) => Cancel::MySql(session.id()),
+            Driver::Sqlite(_) => return,
+        };
+        if self.cancels_on_drop
+            && self.health == Health::AwaitingAnswer
+            && let Ok(runtime) = tokio::runtime::Handle::try_current()
+        {
+            let connector = self.connector.clone();
+            runtime.spawn(async move { timeout(CANCEL_GRACE, cancel.send(&connector)).await });
+        }
+    }
+}
+
+fn aborted() -> Error {
+    Error::new(ErrorKind::Sql, "the transaction was rolled back after an earlier error")
+}
+
+async fn within_timeout(
+    mut work: Pin<&mut impl Future<Output = Result<Rows>>>,
+    connector: &Connector,
+    alarm: &mut Option<Pin<Box<Sleep>>>,
+    cancel: Cancel,
+    request: Request<'_>,
+) -> Result<Rows> {
+    let limit = connector.query_timeout.unwrap_or(Duration::MAX);
+    let Some(deadline) = Instant::now().checked_add(limit) else { return work.await };
+    let alarm = alarm.get_or_insert_with(|| Box::pin(sleep_until(deadline)));
+    alarm.as_mut().reset(deadline);
+    if let Either::Left((outcome, _)) = select(work.as_mut(), alarm.as_mut()).await {
+        return outcome;
+    }
+    let cancelled = Box::pin(timeout(CANCEL_GRACE, join(work, cancel.send(connector)))).await;
+    let timed_out = || {
+        let message = format!("the statement was cancelled at the query timeout of {limit:?}");
+        Error::new(ErrorKind::Timeout, message)
+    };
+    // An interrupted SLEEP(), BENCHMARK() or GET_LOCK() gives a result rather than an error.
+    let is_mysql_select = matches!(cancel, Cancel::MySql(_))
+        && request
+            .sql()
+            .trim_start()
+            .get(..6)
+            .is_some_and(|word| word.eq_ignore_ascii_case("select"));
+    match cancelled {
+        Ok((Err(error), _)) if error.kind == ErrorKind::Timeout => Err(timed_out()),
+        Ok((Ok(_), Ok(()))) if is_mysql_select => Err(timed_out()),
+        Ok((outcome, _)) => outcome,
+        Err(_) => Err(Error::lost(format!("no answer within {limit:?}, nor to a cancellation"))),
+    }
+}
+
+impl Cancel {
+    async fn send(self, connector: &Connector) -> Result<()> {
+        match (self, &*connector.target) {
+            (Cancel::Postgres(key), Target::Postgres(server)) => server.cancel(key).await,
+            (Cancel::MySql(id), Target::MySql(server)) => server.cancel(id).await,
+            _ => Ok(()),
+        }
+    }
+}

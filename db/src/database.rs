@@ -1,0 +1,134 @@
+//! An open database, and whatever had to be started for it.
+
+use std::sync::{Arc, atomic::AtomicU64};
+
+use crate::{
+    Catalogue, Claim, Connection, Connector, DataState, Engine, Error, Location, Needs, Prepared,
+    Result, ServerInfo, blocking, catalogue,
+    connector::Target,
+    data, info, params, preflight,
+    schema::DataSet,
+    sqlite,
+    throwaway::{Server, Workdir},
+};
+
+/// Dropping it stops a throwaway server and removes a temporary file.
+pub struct Database {
+    connector: Connector,
+    /// SQLite folds its log into the file whenever the last connection closes.
+    _kept_open: Option<Connection>,
+    _server: Option<Server>,
+    _folder: Option<Workdir>,
+}
+
+impl Database {
+    /// Connects once, so that a database that cannot be reached is reported here.
+    pub async fn open(location: &Location, max_connections_needed: usize) -> Result<Self> {
+        match location {
+            Location::Embedded | Location::Local(Engine::Sqlite) => {
+                Self::temporary(Workdir::new()?).await
+            }
+            Location::Local(engine) => {
+                let server = Server::start(*engine, max_connections_needed).await?;
+                Self::reach(server.connector()?, Some(server), None).await
+            }
+            existing => Self::reach(Connector::from_location(existing)?, None, None).await,
+        }
+    }
+
+    async fn temporary(folder: Workdir) -> Result<Self> {
+        let file = sqlite::File { path: folder.path().join(TEMPORARY_FILE), temporary: true };
+        Self::reach(Connector::for_file(file), None, Some(folder)).await
+    }
+
+    async fn reach(
+        connector: Connector,
+        server: Option<Server>,
+        folder: Option<Workdir>,
+    ) -> Result<Self> {
+        let connection = connector.connect().await?;
+        let kept_open = (connector.engine() == Engine::Sqlite).then_some(connection);
+        Ok(Self { connector, _kept_open: kept_open, _server: server, _folder: folder })
+    }
+
+    pub fn engine(&self) -> Engine {
+        self.connector.engine()
+    }
+
+    pub fn connector(&self) -> Connector {
+        self.connector.clone()
+    }
+
+    /// Where another process finds this database, with what the environment added.
+    pub fn url(&self, with_password: bool) -> String {
+        self.connector.location().url(with_password)
+    }
+
+    pub async fn info(&self) -> Result<ServerInfo> {
+        info::read(&mut self.connector.connect().await?).await
+    }
+
+    /// Checks the server's limits and the user's privileges, and changes nothing.
+    pub async fn preflight(&self, needs: Needs) -> Result<()> {
+        preflight::check(&self.connector, needs).await
+    }
+
+    /// Keeps other runs off this database (on PostgreSQL, this schema) while the claim lives.
+    pub async fn claim(&self) -> Result<Claim> {
+        Claim::take(self.connector()).await
+    }
+
+    pub async fn state(&self, data_set: &dyn DataSet) -> Result<DataState> {
+        data::state(&mut self.connector.connect().await?, data_set).await
+    }
+
+    /// Leaves the data set exactly as generated. Dropping the future stops the work.
+    ///
+    /// With `reload` it is loaded afresh, even over one of another size or seed.
+    pub async fn prepare(
+        &self,
+        data_set: Arc<dyn DataSet>,
+        reload: bool,
+        rows_loaded: Arc<AtomicU64>,
+    ) -> Result<Prepared> {
+        Box::pin(data::prepare(&self.connector, data_set, reload, rows_loaded)).await
+    }
+
+    /// Call before anything writes to the data set, so that `prepare` knows to restore it.
+    pub async fn mark_used(&self, data_set: &dyn DataSet) -> Result<()> {
+        data::mark_used(&mut self.connector.connect().await?, data_set).await
+    }
+
+    /// A private, temporary copy of a SQLite database.
+    pub async fn fork(&self) -> Result<Database> {
+        let Target::Sqlite(file) = &*self.connector.target else {
+            return Err(Error::setup(format!("only SQLite can be copied, not {}", self.engine())));
+        };
+        let folder = Workdir::new()?;
+        let (from, to) = (file.path.clone(), folder.path().join(TEMPORARY_FILE));
+        let mut connection = self.connector.connect().await?;
+        if file.temporary {
+            // The write lock keeps the file and its log in step.
+            connection.begin(None).await?;
+            blocking(move || {
+                std::fs::copy(from.with_extension("db-wal"), to.with_extension("db-wal"))
+                    .and_then(|_| std::fs::copy(&from, &to))
+                    .map_err(|error| {
+                        Error::setup(format!("cannot write {}: {error}", to.display()))
+                    })
+            })
+            .await?;
+        } else {
+            // Slower, but opening the file ourselves would release SQLite's locks on it.
+            connection.query("VACUUM INTO $1", params![&*to.to_string_lossy()]).await?;
+        }
+        Self::temporary(folder).await
+    }
+
+    pub async fn catalogue(&self) -> Result<Catalogue> {
+        let catalogue = catalogue::read(&mut self.connector.connect().await?).await;
+        catalogue.map_err(|error| error.during("reading the catalogue"))
+    }
+}
+
+const TEMPORARY_FILE: &str = "embedded.db";

@@ -1,0 +1,255 @@
+//! From a socket to a session: TLS, authentication, and the key for cancelling.
+
+use std::{io, net::SocketAddr, sync::Arc};
+
+use bytes::BytesMut;
+use fallible_iterator::FallibleIterator;
+use postgres_protocol::{
+    authentication::{
+        md5_hash,
+        sasl::{ChannelBinding, SCRAM_SHA_256, SCRAM_SHA_256_PLUS, ScramSha256},
+    },
+    message::{
+        backend::{AuthenticationSaslBody, Message},
+        frontend,
+    },
+};
+use rustls::{ClientConfig, pki_types::ServerName};
+use tokio::{
+    io::{AsyncReadExt, AsyncWriteExt},
+    net::{TcpStream, UnixStream},
+};
+
+use super::wire::{ServerError, Wire};
+use crate::{
+    Address, Error, ErrorKind, Result,
+    net::{cannot_connect, password_advice, unreachable},
+    tls::{self, Mode},
+};
+
+const NOT_POSTGRES: &str = "what answers there is not PostgreSQL; check the port";
+
+pub struct Server {
+    pub address: Address,
+    tls: Arc<ClientConfig>,
+}
+
+/// What cancels a session's statement.
+#[derive(Clone, Copy, Default)]
+pub struct CancelKey {
+    pub process: i32,
+    secret: i32,
+    peer: Option<SocketAddr>,
+    encrypted: bool,
+}
+
+/// One try at logging in, with TLS or without.
+struct Attempt<'a> {
+    address: &'a Address,
+    wire: Wire,
+    key: CancelKey,
+    certificate_hash: Option<Vec<u8>>,
+}
+
+impl Server {
+    pub fn new(address: Address) -> Result<Self> {
+        Ok(Self { tls: tls::client_config(&address)?, address })
+    }
+
+    pub async fn log_in(&self, peers: &[SocketAddr]) -> Result<(Wire, CancelKey)> {
+        let mode = Mode::of(&self.address);
+        let mut tried_tls = false;
+        let first = self.try_log_in(peers, mode >= Mode::Prefer, &mut tried_tls).await;
+        // The server's rules may admit only the other kind of connection.
+        if first.is_err() && (mode == Mode::Allow || mode == Mode::Prefer && tried_tls) {
+            return self.try_log_in(peers, !tried_tls, &mut tried_tls).await.or(first);
+        }
+        first
+    }
+
+    async fn try_log_in(
+        &self,
+        peers: &[SocketAddr],
+        ask_for_tls: bool,
+        tried_tls: &mut bool,
+    ) -> Result<(Wire, CancelKey)> {
+        let mut attempt = self.dial(peers, ask_for_tls, tried_tls).await?;
+        attempt.start_session().await.map_err(|error| match error.kind {
+            ErrorKind::Connect => error,
+            _ => cannot_connect(&self.address, error),
+        })?;
+        Ok((attempt.wire, attempt.key))
+    }
+
+    pub async fn cancel(&self, key: CancelKey) -> Result<()> {
+        let mut wire = self.dial(key.peer.as_slice(), key.encrypted, &mut false).await?.wire;
+        frontend::cancel_request(key.process, key.secret, &mut wire.outgoing);
+        wire.flush().await?;
+        // The server hangs up once it has acted, so the request cannot hit a later statement.
+        while wire.fill().await.is_ok() {}
+        Ok(())
+    }
+
+    async fn dial(
+        &self,
+        peers: &[SocketAddr],
+        ask_for_tls: bool,
+        tried_tls: &mut bool,
+    ) -> Result<Attempt<'_>> {
+        let address = &self.address;
+        let failed = |error: io::Error| unreachable(address, &error);
+        let mut key = CancelKey::default();
+        if let Some(path) = address.socket() {
+            let wire = Wire::new(Box::new(UnixStream::connect(path).await.map_err(failed)?));
+            return Ok(Attempt { address, wire, key, certificate_hash: None });
+        }
+        let mut stream = TcpStream::connect(peers).await.map_err(failed)?;
+        stream.set_nodelay(true).map_err(failed)?;
+        key.peer = stream.peer_addr().ok();
+        if ask_for_tls {
+            let mut request = BytesMut::new();
+            frontend::ssl_request(&mut request);
+            stream.write_all(&request).await.map_err(failed)?;
+            key.encrypted = match stream.read_u8().await.map_err(failed)? {
+                b'S' => true,
+                b'N' if Mode::of(address) < Mode::Require => false,
+                b'N' => {
+                    let why = "the server has no TLS; turn on its ssl setting, or lower sslmode";
+                    return Err(cannot_connect(address, why));
+                }
+                b'E' => return Err(cannot_connect(address, "the server takes no connections now")),
+                _ => return Err(cannot_connect(address, NOT_POSTGRES)),
+            };
+        }
+        if !key.encrypted {
+            return Ok(Attempt {
+                address,
+                wire: Wire::new(Box::new(stream)),
+                key,
+                certificate_hash: None,
+            });
+        }
+        *tried_tls = true;
+        let name = ServerName::try_from(address.host().to_owned())
+            .map_err(|error| cannot_connect(address, tls::failure(&error)))?;
+        let stream = tokio_rustls::TlsConnector::from(self.tls.clone())
+            .connect(name, stream)
+            .await
+            .map_err(|error| cannot_connect(address, tls::failure(&error)))?;
+        let certificate = stream.get_ref().1.peer_certificates().and_then(<[_]>::first);
+        let certificate_hash = certificate.and_then(tls::end_point_hash);
+        Ok(Attempt { address, wire: Wire::new(Box::new(stream)), key, certificate_hash })
+    }
+}
+
+impl Attempt<'_> {
+    async fn start_session(&mut self) -> Result<()> {
+        let address = self.address;
+        let mut parameters = vec![
+            ("user", address.user()),
+            ("application_name", address.get("application_name").unwrap_or("flashbench")),
+            ("client_encoding", "UTF8"),
+            ("DateStyle", "ISO"),
+        ];
+        parameters.extend(address.get("dbname").map(|name| ("database", name)));
+        parameters.extend(address.get("options").map(|options| ("options", options)));
+        frontend::startup_message(parameters, &mut self.wire.outgoing).map_err(Error::lost)?;
+        self.wire.flush().await?;
+        if !matches!(self.wire.fill().await?, [b'R' | b'E' | b'N', ..]) {
+            return Err(cannot_connect(address, NOT_POSTGRES));
+        }
+        self.authenticate().await?;
+        loop {
+            match self.receive().await? {
+                Message::BackendKeyData(body) => {
+                    (self.key.process, self.key.secret) = (body.process_id(), body.secret_key());
+                }
+                Message::ReadyForQuery(_) => return Ok(()),
+                _ => {}
+            }
+        }
+    }
+
+    async fn authenticate(&mut self) -> Result<()> {
+        let request = self.receive().await?;
+        if let Message::AuthenticationSasl(offer) = &request {
+            return self.scram(offer).await;
+        }
+        self.allow_unbound_login()?;
+        let answer = match request {
+            Message::AuthenticationOk => return Ok(()),
+            Message::AuthenticationCleartextPassword => self.password()?.to_vec(),
+            Message::AuthenticationMd5Password(body) => {
+                md5_hash(self.address.user().as_bytes(), self.password()?, body.salt()).into()
+            }
+            _ => {
+                let why = "the server asks for Kerberos or the like; use a password or certificate";
+                return Err(cannot_connect(self.address, why));
+            }
+        };
+        frontend::password_message(&answer, &mut self.wire.outgoing).map_err(Error::lost)?;
+        self.wire.flush().await
+    }
+
+    async fn scram(&mut self, offer: &AuthenticationSaslBody) -> Result<()> {
+        let address = self.address;
+        let failed = |error: io::Error| cannot_connect(address, format!("SCRAM failed: {error}"));
+        let can_bind =
+            offer.mechanisms().any(|name| Ok(name == SCRAM_SHA_256_PLUS)).map_err(failed)?;
+        let wanted = address.get("channel_binding") != Some("disable");
+        let (mechanism, binding) = match self.certificate_hash.take().filter(|_| wanted) {
+            Some(hash) if can_bind => {
+                (SCRAM_SHA_256_PLUS, ChannelBinding::tls_server_end_point(hash))
+            }
+            Some(_) => (SCRAM_SHA_256, ChannelBinding::unrequested()),
+            None => (SCRAM_SHA_256, ChannelBinding::unsupported()),
+        };
+        if mechanism != SCRAM_SHA_256_PLUS {
+            self.allow_unbound_login()?;
+        }
+        let mut scram = ScramSha256::new(self.password()?, binding);
+        frontend::sasl_initial_response(mechanism, scram.message(), &mut self.wire.outgoing)
+            .map_err(failed)?;
+        self.wire.flush().await?;
+        let Message::AuthenticationSaslContinue(challenge) = self.receive().await? else {
+            return Err(cannot_connect(address, NOT_POSTGRES));
+        };
+        scram.update(challenge.data()).map_err(failed)?;
+        frontend::sasl_response(scram.message(), &mut self.wire.outgoing).map_err(failed)?;
+        self.wire.flush().await?;
+        match self.receive().await? {
+            Message::AuthenticationSaslFinal(proof) => scram.finish(proof.data()).map_err(failed),
+            _ => Err(cannot_connect(address, NOT_POSTGRES)),
+        }
+    }
+
+    fn allow_unbound_login(&self) -> Result<()> {
+        if self.address.get("channel_binding") == Some("require") {
+            let why =
+                "channel_binding=require needs SCRAM over TLS, which the server did not offer";
+            return Err(cannot_connect(self.address, why));
+        }
+        Ok(())
+    }
+
+    fn password(&self) -> Result<&[u8]> {
+        self.address.get("password").map(str::as_bytes).ok_or_else(|| {
+            let (user, advice) = (self.address.user(), password_advice(self.address));
+            cannot_connect(self.address, format!("user {user:?} needs a password; {advice}"))
+        })
+    }
+
+    async fn receive(&mut self) -> Result<Message> {
+        let error = match self.wire.receive().await? {
+            Message::ErrorResponse(body) => ServerError::parse(&body),
+            other => return Ok(other),
+        };
+        let advice = match error.code.as_str() {
+            "28P01" => format!("; {}", password_advice(self.address)),
+            "3D000" => "; create it, or name another".into(),
+            "53300" => "; use fewer connections, or raise the limit".into(),
+            _ => String::new(),
+        };
+        Err(cannot_connect(self.address, error.text + &advice))
+    }
+}

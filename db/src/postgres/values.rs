@@ -1,0 +1,79 @@
+//! Values in PostgreSQL's formats.
+//!
+//! Results come as text. A cell of a type that `Value` lacks therefore stays as the server printed
+//! it, and goes back as a parameter of unknown type, as a quoted literal would.
+
+use std::fmt::Write;
+
+use bytes::{BufMut, BytesMut};
+use postgres_protocol::{IsNull, Oid};
+
+use crate::{Decimal, Value};
+
+const UNKNOWN: Oid = 0;
+const BOOL: Oid = 16;
+const BYTEA: Oid = 17;
+const INT8: Oid = 20;
+const INT2: Oid = 21;
+const INT4: Oid = 23;
+const OID: Oid = 26;
+const FLOAT4: Oid = 700;
+const FLOAT8: Oid = 701;
+const DATE: Oid = 1082;
+const TIMESTAMP: Oid = 1114;
+const NUMERIC: Oid = 1700;
+
+/// The type that a literal of this value would have.
+pub fn type_of(value: &Value) -> Oid {
+    match value {
+        Value::Null | Value::Text(_) => UNKNOWN,
+        Value::Bool(_) => BOOL,
+        Value::Int(number) if i32::try_from(*number).is_ok() => INT4,
+        Value::Int(_) => INT8,
+        Value::Float(number) if !number.is_finite() => FLOAT8,
+        Value::Float(_) | Value::Decimal(_) => NUMERIC,
+        Value::Bytes(_) => BYTEA,
+        Value::Date(_) => DATE,
+        Value::Timestamp(_) => TIMESTAMP,
+    }
+}
+
+/// 1 where `encode` writes the binary format, 0 for text.
+pub fn format_of(value: &Value) -> i16 {
+    matches!(value, Value::Int(_) | Value::Bytes(_)).into()
+}
+
+pub fn encode(value: &Value, out: &mut BytesMut) -> Result<IsNull, std::fmt::Error> {
+    match value {
+        Value::Null => return Ok(IsNull::Yes),
+        Value::Int(number) => match i32::try_from(*number) {
+            Ok(small) => out.put_i32(small),
+            Err(_) => out.put_i64(*number),
+        },
+        Value::Text(text) => out.put_slice(text.as_bytes()),
+        Value::Bytes(bytes) => out.put_slice(bytes),
+        other => write!(out, "{other}")?,
+    }
+    Ok(IsNull::No)
+}
+
+pub fn decode(column_type: Oid, cell: &[u8]) -> Value {
+    let Ok(text) = str::from_utf8(cell) else { return Value::Bytes(cell.into()) };
+    let typed = match column_type {
+        BOOL => Some(Value::Bool(text == "t")),
+        INT2 | INT4 | INT8 | OID => text.parse().ok().map(Value::Int),
+        // As a float, NaN would differ from itself.
+        FLOAT4 | FLOAT8 if text != "NaN" => text.parse().ok().map(Value::Float),
+        NUMERIC => Decimal::from_str_exact(text).ok().map(Value::Decimal),
+        DATE => text.parse().ok().map(Value::Date),
+        TIMESTAMP => text.parse().ok().map(Value::Timestamp),
+        BYTEA => text.strip_prefix("\\x").and_then(from_hex).map(Value::Bytes),
+        _ => None,
+    };
+    typed.unwrap_or_else(|| Value::Text(text.into()))
+}
+
+fn from_hex(digits: &str) -> Option<Vec<u8>> {
+    let byte = |at| u8::from_str_radix(digits.get(at..at + 2)?, 16).ok();
+    (0..digits.len()).step_by(2).map(byte).collect()
+}

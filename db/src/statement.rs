@@ -1,0 +1,212 @@
+//! SQL with `$n` parameters, turned once into what an engine takes.
+
+use std::{
+    ops::Range,
+    sync::{
+        Arc,
+        atomic::{AtomicU64, Ordering},
+    },
+};
+
+use smallvec::SmallVec;
+
+use crate::{Engine, Error, ErrorKind, Result, Value};
+
+/// Built once and shared by all connections, each of which prepares it on first use.
+#[derive(Clone, Debug)]
+pub struct Statement {
+    /// The key under which connections keep what they prepared.
+    pub(crate) id: u64,
+    engine: Engine,
+    /// With `$n` for the servers and `?n` for SQLite.
+    pub(crate) sql: Arc<str>,
+    pub(crate) placeholders: Arc<[Placeholder]>,
+    pub(crate) generates_key: bool,
+    parameters: usize,
+}
+
+#[derive(Debug)]
+pub(crate) struct Placeholder {
+    pub span: Range<usize>,
+    /// From 0.
+    pub parameter: usize,
+}
+
+/// What a statement is given: one byte for each parameter's type. The servers prepare a
+/// statement for each signature, so that a parameter behaves as a literal of its value would.
+pub(crate) type Signature = SmallVec<[u8; 16]>;
+
+/// What a connection is asked to run.
+#[derive(Clone, Copy)]
+pub(crate) enum Request<'a> {
+    /// Kept prepared.
+    Prepared(&'a Statement, &'a [Value]),
+    Once(&'a Statement, &'a [Value]),
+    /// Any number of statements, as typed into a SQL client. The last result counts.
+    Text(&'a str),
+}
+
+impl Request<'_> {
+    pub fn sql(&self) -> &str {
+        match self {
+            Request::Prepared(statement, _) | Request::Once(statement, _) => &statement.sql,
+            Request::Text(sql) => sql,
+        }
+    }
+}
+
+impl Statement {
+    pub fn new(engine: Engine, sql: &str) -> Self {
+        let mut sql = sql.trim_end_matches(|c: char| c == ';' || c.is_whitespace()).to_owned();
+        let placeholders = find_placeholders(engine, &sql);
+        if engine == Engine::Sqlite {
+            for Placeholder { span, .. } in &placeholders {
+                sql.replace_range(span.start..=span.start, "?");
+            }
+        }
+        Self {
+            id: next_id(),
+            engine,
+            sql: sql.into(),
+            parameters: placeholders.iter().map(|found| found.parameter + 1).max().unwrap_or(0),
+            placeholders: placeholders.into(),
+            generates_key: false,
+        }
+    }
+
+    /// Locks the rows that this SELECT reads. SQLite's transactions lock everything anyway.
+    pub fn for_update(self) -> Self {
+        if self.engine == Engine::Sqlite { self } else { self.followed_by("FOR UPDATE") }
+    }
+
+    /// Makes this one-row INSERT report the key that the database put in `column`.
+    pub fn generating(self, column: &str) -> Self {
+        let statement = Self { id: next_id(), generates_key: true, ..self };
+        match statement.engine {
+            Engine::Postgres => statement.followed_by(&format!("RETURNING {column}")),
+            _ => statement,
+        }
+    }
+
+    fn followed_by(self, clause: &str) -> Self {
+        // On its own line, in case the statement ends in a comment.
+        Self { id: next_id(), sql: format!("{}\n{clause}", self.sql).into(), ..self }
+    }
+
+    pub(crate) fn check(&self, params: &[Value]) -> Result<()> {
+        if params.len() >= self.parameters {
+            return Ok(());
+        }
+        let (needed, given) = (self.parameters, params.len());
+        let message = format!("the statement uses ${needed} but was given {given} parameters");
+        Err(Error::new(ErrorKind::Sql, message))
+    }
+}
+
+fn next_id() -> u64 {
+    static NEXT: AtomicU64 = AtomicU64::new(0);
+    NEXT.fetch_add(1, Ordering::Relaxed)
+}
+
+/// Every `$n` outside strings, quoted names and comments.
+fn find_placeholders(engine: Engine, sql: &str) -> Vec<Placeholder> {
+    let bytes = sql.as_bytes();
+    let in_name = |byte: u8| byte.is_ascii_alphanumeric() || b"_$".contains(&byte) || byte > 127;
+    let run_end = |from: usize, keep: &dyn Fn(u8) -> bool| {
+        from + bytes[from..].iter().take_while(|&&byte| keep(byte)).count()
+    };
+    let past =
+        |from: usize, end: &str| sql[from..].find(end).map_or(sql.len(), |i| from + i + end.len());
+    let (mysql, postgres) = (engine == Engine::MySql, engine == Engine::Postgres);
+    let mut found = Vec::new();
+    let mut at = 0;
+    while at < bytes.len() {
+        at = match bytes[at..] {
+            [b'e' | b'E', b'\'', ..] if postgres => quote_end(bytes, at + 1, true),
+            [b'\'' | b'"', ..] => quote_end(bytes, at, mysql),
+            [b'`', ..] if !postgres => quote_end(bytes, at, false),
+            [b'[', ..] if engine == Engine::Sqlite => past(at, "]"),
+            [b'-', b'-', next, ..] if !mysql || next.is_ascii_whitespace() => past(at, "\n"),
+            [b'#', ..] if mysql => past(at, "\n"),
+            [b'/', b'*', ..] => comment_end(bytes, at, postgres),
+            [b'$', b'1'..=b'9', ..] => {
+                let end = run_end(at + 1, &|byte| byte.is_ascii_digit());
+                if let Ok(number) = sql[at + 1..end].parse::<u16>() {
+                    found.push(Placeholder { span: at..end, parameter: usize::from(number) - 1 });
+                }
+                end
+            }
+            [b'$', ..] if postgres => {
+                let end = run_end(at + 1, &|byte| byte != b'$' && in_name(byte));
+                if bytes.get(end) == Some(&b'$') { past(end + 1, &sql[at..=end]) } else { end }
+            }
+            [byte, ..] if in_name(byte) => run_end(at, &in_name),
+            _ => at + 1,
+        };
+    }
+    found
+}
+
+fn quote_end(bytes: &[u8], start: usize, backslash_escapes: bool) -> usize {
+    let mut at = start + 1;
+    while at < bytes.len() {
+        if bytes[at] == bytes[start] && bytes.get(at + 1) != Some(&bytes[start]) {
+            return at + 1;
+        }
+        let escapes = bytes[at] == bytes[start] || (backslash_escapes && bytes[at] == b'\\');
+        at += if escapes { 2 } else { 1 };
+    }
+    bytes.len()
+}
+
+fn comment_end(bytes: &[u8], start: usize, nests: bool) -> usize {
+    let (mut at, mut depth) = (start + 2, 1);
+    while at < bytes.len() && depth > 0 {
+        (at, depth) = match bytes[at..] {
+            [b'*', b'/', ..] => (at + 2, depth - 1),
+            [b'/', b'*', ..] if nests => (at + 2, depth + 1),
+            _ => (at + 1, depth),
+        };
+    }
+    at
+}
+
+#[cfg(test)]
+mod tests {
+    use proptest::prelude::*;
+
+    use super::*;
+
+    fn numbers(engine: Engine, sql: &str) -> Vec<usize> {
+        find_placeholders(engine, sql).iter().map(|found| found.parameter + 1).collect()
+    }
+
+    #[test]
+    fn dollars_in_strings_names_and_comments_are_not_parameters() {
+        for engine in Engine::ALL {
+            let sql = "SELECT $2, 'it''s $3', \"$4\", a$5 /* $6 */ -- $7\n, $1, $2";
+            assert_eq!(numbers(engine, sql), [2, 1, 2], "{engine}");
+        }
+        assert_eq!(numbers(Engine::MySql, r"SELECT 'a\'$3', `$4`, 1--$1 # $5"), [1]);
+        assert_eq!(numbers(Engine::Sqlite, r"SELECT 'a\', $1, [$2]"), [1]);
+        let sql = r"SELECT $q$ $3 $q$, $$ $4 $$, E'\'$5', /* /* */ $6 */ a[$1]";
+        assert_eq!(numbers(Engine::Postgres, sql), [1]);
+    }
+
+    proptest! {
+        #![proptest_config(ProptestConfig {
+            rng_seed: prop::test_runner::RngSeed::Fixed(1),
+            failure_persistence: None,
+            ..Default::default()
+        })]
+
+        #[test]
+        fn any_text_yields_only_real_placeholders(sql in r#"[$0-2'"`\[\]/*#\\eé \n-]{0,40}"#) {
+            for engine in Engine::ALL {
+                for Placeholder { span, parameter } in find_placeholders(engine, &sql) {
+                    prop_assert_eq!(&sql[span], format!("${}", parameter + 1));
+                }
+            }
+        }
+    }
+}
