@@ -45,8 +45,15 @@ pub trait Site: Send {
     /// Requests a path and query. Any answer but a page is an error.
     fn get<'a>(&'a mut self, target: &'a str) -> BoxFuture<'a, Result<Page>>;
 
-    /// Fetches a page's images, four at a time.
-    fn get_images<'a>(&'a mut self, targets: &'a [String]) -> BoxFuture<'a, Result<()>>;
+    /// Fetches a page's images; over HTTP, four at a time.
+    fn get_images<'a>(&'a mut self, targets: &'a [String]) -> BoxFuture<'a, Result<()>> {
+        Box::pin(async move {
+            for target in targets {
+                self.get(target).await?;
+            }
+            Ok(())
+        })
+    }
 
     /// Works on the edge's database handle, for workloads that have no [`crate::App`].
     fn run<'a>(&'a mut self, work: &'a mut dyn Work) -> BoxFuture<'a, Result<()>>;

@@ -15,6 +15,16 @@ pub trait Inspector: Send {
     ) -> BoxFuture<'a, db::Result<Rows>>;
 }
 
+impl Inspector for db::Connection {
+    fn query<'a>(
+        &'a mut self,
+        sql: &'a str,
+        params: &'a [Value],
+    ) -> BoxFuture<'a, db::Result<Rows>> {
+        Box::pin(db::Connection::query(self, sql, params))
+    }
+}
+
 impl dyn Inspector + '_ {
     pub async fn count(&mut self, sql: &str, params: &[Value]) -> Result<i64> {
         Ok(self.query(sql, params).await?.scalar::<Option<i64>>()?.unwrap_or(0))

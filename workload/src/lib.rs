@@ -11,6 +11,8 @@ mod popularity;
 mod random;
 mod session;
 mod template;
+#[cfg(feature = "testing")]
+pub mod testing;
 pub mod text;
 mod web;
 

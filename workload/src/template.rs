@@ -38,6 +38,17 @@ pub struct Template {
     pub textual: bool,
 }
 
+impl Template {
+    pub fn statement(&self, engine: db::Engine) -> db::Statement {
+        let statement = db::Statement::new(engine, &self.sql);
+        let statement = if self.for_update { statement.for_update() } else { statement };
+        match &self.generated_key {
+            Some(column) => statement.generating(column),
+            None => statement,
+        }
+    }
+}
+
 impl From<&Query> for Template {
     fn from(query: &Query) -> Self {
         Self {
