@@ -40,8 +40,8 @@ pub fn check_metric(path: &str, names: &Names) -> Result<(), String> {
     }
     let typed: String = path.to_lowercase().chars().take(200).collect();
     let ending = format!(".{typed}");
-    let lacking_its_start = known.keys().filter(|k| k.ends_with(&ending)).min_by_key(|k| k.len());
-    let nearest = lacking_its_start
+    let ends_alike = |known: &&String| **known == typed || known.ends_with(&ending);
+    let nearest = (known.keys().filter(ends_alike).min_by_key(|known| known.matches('.').count()))
         .or_else(|| known.keys().min_by_key(|known| strsim::levenshtein(&typed, known)))
         .map_or("", String::as_str);
     Err(format!("metric {path:?} does not exist; the nearest is {nearest:?}"))

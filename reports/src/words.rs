@@ -36,9 +36,10 @@ pub fn round_number(value: f64) -> String {
     if text.contains('.') { text.trim_end_matches('0').trim_end_matches('.').into() } else { text }
 }
 
-/// `412 ± 9`
+/// `412 ± 9`. An error too small for the last digit is shown as one of it, never as none.
 pub fn with_error(value: f64, error: f64) -> String {
     let decimals = decimals(value);
+    let error = if error > 0.0 { error.max(0.1_f64.powi(decimals as i32)) } else { error };
     format!("{} ± {}", with_decimals(value, decimals), with_decimals(error, decimals))
 }
 
@@ -130,6 +131,7 @@ mod tests {
         let shown = [0.0, 0.001_234, 1.0, 9.996, 99.94, 999.6, 1_234_567.8].map(number);
         assert_eq!(shown, ["0", "0.00123", "1.00", "10.0", "99.9", "1,000", "1,234,568"]);
         assert_eq!(with_error(412.3, 8.7), "412 ± 9");
+        assert_eq!(with_error(41.23, 0.01), "41.2 ± 0.1");
         assert_eq!([0.0, 0.0001, 0.1234].map(percent), ["0.0%", "<0.1%", "12.3%"]);
         assert_eq!([0.01, 100.0, 6e4].map(round_duration), ["10 µs", "100 ms", "60 s"]);
     }

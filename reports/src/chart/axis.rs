@@ -9,7 +9,7 @@ use crate::words::{round_duration, round_number};
 #[derive(Clone)]
 pub struct Axis {
     pub(super) range: Range<f64>,
-    logarithmic: bool,
+    pub logarithmic: bool,
     ticks: Vec<(f64, String)>,
 }
 
@@ -17,9 +17,9 @@ impl Axis {
     /// From zero to the first round value that holds `highest`.
     pub fn from_zero(highest: f64, label: impl Fn(f64) -> String) -> Self {
         let highest = if highest > 0.0 { highest.clamp(1e-6, 1e18) } else { 1.0 };
-        let decade = 10_f64.powi((highest / 5.0).log10().floor() as i32);
-        let mut steps = [1.0, 2.0, 2.5, 5.0].into_iter().map(|factor| factor * decade);
-        let step = steps.find(|step| highest / step <= 5.001).unwrap_or(10.0 * decade);
+        let decade = 10_f64.powi((highest / 6.0).log10().floor() as i32);
+        let mut steps = [1.0, 2.0, 5.0].into_iter().map(|factor| factor * decade);
+        let step = steps.find(|step| highest / step <= 6.001).unwrap_or(10.0 * decade);
         let count = (highest / step - 0.001).ceil().max(1.0);
         let values = (0..=count as u32).map(|index| f64::from(index) * step);
         let ticks = values.map(|value| (value, label(value))).collect();

@@ -79,7 +79,7 @@ fn framed(
     let draw = |root: Area| -> Drawn {
         root.fill(&WHITE)?;
         let bold = font(15.0).style(FontStyle::Bold).color(&INK);
-        root.draw_text(&fitted(&caption.title, WIDTH - 60), &bold, (2, 5))?;
+        root.draw_text(&fitted(&caption.title, WIDTH - 40), &bold, (2, 5))?;
         if caption.modelled {
             write(&root, "Virtual clock: latencies are modelled", (2, 32), HPos::Left, FAINT)?;
         }

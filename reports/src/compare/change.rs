@@ -39,9 +39,9 @@ pub struct Change {
     pub new: f64,
     pub outcome: Outcome,
     scale: Scale,
-    /// New minus base, on `scale`, as is `margin`.
+    /// New minus base, on `scale`, as is `interval`.
     difference: f64,
-    margin: Option<f64>,
+    interval: Option<[f64; 2]>,
     noise: Option<Estimate>,
     exact: bool,
 }
@@ -54,9 +54,9 @@ impl Change {
         noise: Option<Estimate>,
         exact: bool,
     ) -> Self {
-        let difference = noise.map_or(scale.apply(new) - scale.apply(base), |noise| noise.mean);
+        let difference = scale.apply(new) - scale.apply(base);
         let outcome = Outcome::TooNoisy;
-        Self { measure, base, new, outcome, scale, difference, margin: None, noise, exact }
+        Self { measure, base, new, outcome, scale, difference, interval: None, noise, exact }
     }
 
     /// Whether noise could make it look like a change.
@@ -66,19 +66,18 @@ impl Change {
 
     /// `risk` is this figure's part of the chance of a false alarm.
     pub fn judge(&mut self, tolerance: f64, risk: f64) {
-        self.margin = self.noise.map(|noise| noise.margin(risk));
-        let (wide, narrow) = match (self.noise, self.margin) {
-            // "Same" takes two one-sided tests at 5%. It raises no alarm, so needs no correction.
-            (Some(noise), Some(margin)) => (margin, noise.margin(0.1)),
-            _ if self.exact => (0.0, 0.0),
-            _ => return,
+        self.interval = self.bounds(risk);
+        // "Same" takes two one-sided tests at 5%. It raises no alarm, so needs no correction.
+        let exactly = self.exact.then_some(([self.difference; 2], [self.difference; 2]));
+        let Some(([low, high], narrow)) = self.interval.zip(self.bounds(0.1)).or(exactly) else {
+            return;
         };
         // The slack keeps rounding from putting a change of exactly 5% beyond 5%.
         let tolerated = |difference: f64| self.relative(difference).abs() <= tolerance + 1e-12;
         let improved = (self.difference > 0.0) == (self.measure.unit == Unit::PerSecond);
-        self.outcome = if self.difference.abs() > wide && !tolerated(self.difference) {
+        self.outcome = if (low > 0.0 || high < 0.0) && !tolerated(self.difference) {
             if improved { Outcome::Better } else { Outcome::Worse }
-        } else if tolerated(self.difference - narrow) && tolerated(self.difference + narrow) {
+        } else if narrow.into_iter().all(tolerated) {
             Outcome::Same
         } else {
             Outcome::TooNoisy
@@ -92,8 +91,15 @@ impl Change {
 
     /// `+7.0% to +13.5%`
     pub fn interval(&self) -> Option<String> {
-        let (middle, margin) = (self.difference, self.margin?);
-        Some(format!("{} to {}", self.show(middle - margin), self.show(middle + margin)))
+        Some(self.interval?.map(|bound| self.show(bound)).join(" to "))
+    }
+
+    /// The t interval lies around the typical repeat's change, while the change shown is that of
+    /// the merged histograms. For a percentile they can part, so the bounds take in both.
+    fn bounds(&self, risk: f64) -> Option<[f64; 2]> {
+        let noise = self.noise?;
+        let margin = noise.margin(risk);
+        Some([self.difference.min(noise.mean) - margin, self.difference.max(noise.mean) + margin])
     }
 
     fn relative(&self, difference: f64) -> f64 {

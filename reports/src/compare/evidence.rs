@@ -81,7 +81,6 @@ impl Evidence {
         let paired: Vec<f64> = (samples[0].iter().zip(&samples[1]))
             .filter_map(|(&before, &after)| Some(scale.apply(after?) - scale.apply(before?)))
             .collect();
-        let overall = scale.apply(totals[1]) - scale.apply(totals[0]);
 
         let welch = |of: fn(&[f64]) -> Option<Estimate>| Some(of(&after)?.minus(of(&before)?));
         let noise = match self {
@@ -96,12 +95,8 @@ impl Evidence {
                 })
             }
             // Pairing the batches cancels what both runs do on purpose, such as a crowd arriving.
-            Self::Batches(base, new) if base.len() == new.len() => {
-                Estimate::of_correlated(&paired).map(|e| Estimate { mean: overall, ..e })
-            }
-            Self::Batches(..) => {
-                welch(Estimate::of_correlated).map(|e| Estimate { mean: overall, ..e })
-            }
+            Self::Batches(base, new) if base.len() == new.len() => Estimate::of_correlated(&paired),
+            Self::Batches(..) => welch(Estimate::of_correlated),
             Self::TooShort | Self::OneDraw => None,
         };
         Some(Change::new(measure, totals, scale, noise, matches!(self, Self::OneDraw)))
@@ -111,8 +106,8 @@ impl Evidence {
     pub fn note(&self) -> &'static str {
         match self {
             Self::Repeats => {
-                "Noise is the spread between repeats (Welch's t). Base and new are of all repeats \
-                 together, while the change is that of the typical repeat."
+                "Base and new are of all repeats together, and noise is the spread between the \
+                 repeats (Welch's t)."
             }
             Self::Seeds => {
                 "Virtual repeats are different seeds, compared in pairs (paired t); a seed that \

@@ -20,6 +20,9 @@ pub struct Mover<'a> {
 pub fn movers<'a>(pair: &'a Pair, tolerance: f64) -> Vec<Mover<'a>> {
     let totals = [&pair.base.total, &pair.new.total];
     let names = totals.iter().flat_map(|total| total.queries.by_template.keys());
+    let templates = totals[0].queries.by_template.values();
+    let base_ms: f64 = templates.map(|template| template.origin_ms.total_ms()).sum();
+    let negligible_ms = 0.01 * base_ms / totals[0].interactions.ok.max(1) as f64;
     let mover = |name: &'a String| {
         let sides = totals.map(|total| total.queries.by_template.get(name));
         let usage = |total: &Figures, template: Option<&TemplateFigures>| {
@@ -36,7 +39,11 @@ pub fn movers<'a>(pair: &'a Pair, tolerance: f64) -> Vec<Mover<'a>> {
             (base, new) => [base, new].map(|side| side.map_or(0.0, |(n, ms)| n * ms)).into(),
         };
         let added_ms = after - before;
-        (added_ms.abs() > tolerance * before).then_some(Mover { name, added_ms, sides })
+        (added_ms.abs() > negligible_ms.max(tolerance * before)).then_some(Mover {
+            name,
+            added_ms,
+            sides,
+        })
     };
     let names: std::collections::BTreeSet<_> = names.collect();
     let mut movers: Vec<Mover> = names.into_iter().filter_map(mover).collect();

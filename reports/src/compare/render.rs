@@ -120,11 +120,13 @@ impl Findings<'_> {
                 ("base".into(), PALETTE[0], of(&pair.base.total)),
                 ("new".into(), PALETTE[4], of(&pair.new.total)),
             ];
-            chart::distribution(caption, "share finished within", &curves)
+            chart::distribution(caption, "latency (log scale)", &curves)
         };
         let charts = [
-            overlay("Query latency", |figures| &figures.query_latency_ms),
-            overlay("Interaction latency", |figures| &figures.interaction_latency_ms),
+            overlay("Queries answered within a given time", |figures| &figures.query_latency_ms),
+            overlay("Interactions finished within a given time", |figures| {
+                &figures.interaction_latency_ms
+            }),
         ];
         blocks.push(Block::Charts(charts.into_iter().flatten().collect()));
         blocks
@@ -159,8 +161,8 @@ impl Findings<'_> {
     fn method(&self) -> Vec<String> {
         let mut notes = vec![format!(
             "Worse and better mean a change beyond both noise and the tolerance of {}%. Same means \
-             that it is within the tolerance. A share changes in points (pt), and its tolerance \
-             is relative to the base share, or to 10% if that is smaller than 10%.",
+             that it is within the tolerance. A share changes in points (pt), and may do so by \
+             the tolerance times the base share, counted as at least 10%.",
             words::round_number(100.0 * self.tolerance)
         )];
         if self.tests > 0 {

@@ -5,6 +5,9 @@ use askama::Template;
 use super::{Block, Cell, Column, Tone};
 use crate::words::printable;
 
+/// A name up to this long stays on one line, where the screen is wide.
+const SHORT: usize = 44;
+
 #[derive(Template)]
 #[template(path = "page.html")]
 struct Page<'a> {
@@ -36,13 +39,15 @@ impl Column {
 }
 
 impl Cell {
-    fn class(&self) -> &'static str {
-        match self.tone {
-            Tone::Plain => "",
-            Tone::Good => " good",
-            Tone::Bad => " bad",
-            Tone::Faint => " faint",
-            Tone::Code => " code",
-        }
+    fn class(&self, column: &Column) -> String {
+        column.class().to_owned()
+            + match self.tone {
+                Tone::Plain if !column.numeric && self.text.len() <= SHORT => " short",
+                Tone::Plain => "",
+                Tone::Good => " good",
+                Tone::Bad => " bad",
+                Tone::Faint => " faint",
+                Tone::Code => " code",
+            }
     }
 }

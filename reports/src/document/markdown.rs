@@ -15,6 +15,12 @@ fn paragraphs(blocks: &[Block]) -> String {
         Block::Heading(text) => format!("## {}", escaped(text)),
         Block::Paragraph(text) | Block::Note(text) => escaped(text),
         Block::List(items) => bullets("- ", items),
+        Block::Findings(items) => {
+            let item = |(subject, text): &(String, String)| {
+                format!("- **{}:** {}", inline(subject), inline(text))
+            };
+            items.iter().map(item).collect::<Vec<_>>().join("\n")
+        }
         Block::Alerts(items) => bullets("> - ", items),
         Block::Table(table) => grid(table),
         Block::Charts(_) => String::new(),

@@ -19,6 +19,8 @@ pub enum Block {
     /// Small print.
     Note(String),
     List(Vec<String>),
+    /// Sentences, each about a subject that is shown in bold.
+    Findings(Vec<(String, String)>),
     /// What the reader must not miss.
     Alerts(Vec<String>),
     Table(Table),

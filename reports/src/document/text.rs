@@ -2,7 +2,7 @@
 
 use unicode_width::{UnicodeWidthChar, UnicodeWidthStr};
 
-use super::{Block, Table};
+use super::{Block, Column, Table};
 use crate::words::printable;
 
 const WIDTH: usize = 100;
@@ -22,6 +22,11 @@ fn write_blocks(blocks: &[Block], out: &mut String) {
             Block::Heading(text) => write_wrapped("", text, out),
             Block::Paragraph(text) | Block::Note(text) => write_wrapped("", text, out),
             Block::List(items) => items.iter().for_each(|item| write_wrapped("- ", item, out)),
+            Block::Findings(items) => {
+                for (subject, text) in items {
+                    write_wrapped("- ", &format!("{subject}: {text}"), out);
+                }
+            }
             Block::Alerts(items) => items.iter().for_each(|item| write_wrapped("! ", item, out)),
             Block::Table(table) => write_table(table, out),
             Block::Charts(_) => {}
@@ -90,17 +95,24 @@ fn write_table(table: &Table, out: &mut String) {
     }
 }
 
+/// Titles are wrapped first, and then the widest columns.
 fn column_widths(table: &Table) -> Vec<usize> {
-    let natural = |(index, column): (usize, &super::Column)| {
-        let cells = table.rows.iter().map(|row| printable(&row[index].text).width());
-        // A title may take several lines, a word on each.
-        let title = printable(&column.title);
-        let words = title.split(' ').map(|word| word.width()).chain([title.width().div_ceil(2)]);
-        let widest = cells.chain(words).max().unwrap_or(0).max(2);
-        if column.numeric { widest.min(NARROWEST_TEXT) } else { widest.min(WIDTH) }
+    let with_title_lines = |lines: usize| {
+        let width = |(index, column): (usize, &Column)| {
+            let cells = table.rows.iter().map(|row| printable(&row[index].text).width());
+            let title = printable(&column.title);
+            let words = title.split(' ').map(|word| word.width());
+            let widest = cells.chain(words).fold(title.width().div_ceil(lines).max(2), usize::max);
+            widest.min(if column.numeric { NARROWEST_TEXT } else { WIDTH })
+        };
+        table.columns.iter().enumerate().map(width).collect::<Vec<usize>>()
     };
-    let mut widths: Vec<usize> = table.columns.iter().enumerate().map(natural).collect();
-    while widths.iter().map(|width| width + GAP).sum::<usize>() > WIDTH + GAP {
+    let fit = |widths: &[usize]| widths.iter().map(|w| w + GAP).sum::<usize>() <= WIDTH + GAP;
+    let mut widths = with_title_lines(1);
+    if !fit(&widths) {
+        widths = with_title_lines(2);
+    }
+    while !fit(&widths) {
         match widths.iter_mut().max() {
             Some(widest) if *widest > NARROWEST_TEXT => *widest -= 1,
             _ => break,

@@ -78,8 +78,9 @@ pub fn cluster_error(setups: &[Setup]) -> Option<Block> {
     let delay = clusters().map(|cluster| cluster.ledger_delay_ms).fold(0.0, f64::max);
     let late = clusters().map(|cluster| cluster.late_commits).fold(0, u64::saturating_add);
     Some(Block::Note(format!(
-        "Run on {}. Their clocks leave an error of up to {} in each age, and a hit that close to \
-         a commit may be counted on the wrong side of it. Hits were judged after {}; {} came later.",
+        "Run on {}. Their clocks leave an error of up to {} in staleness, and a hit that close to \
+         a commit may be counted on the wrong side of it. Hits were judged after waiting {} for \
+         news of commits; {} came later than that.",
         words::counted(agents as u64, "agent"),
         duration(clock),
         words::round_duration(delay),

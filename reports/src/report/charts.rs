@@ -22,6 +22,45 @@ pub struct Panel<'a> {
 /// A figure over time, as the two sums whose ratio it is.
 type Fraction = fn(&Point) -> (f64, f64);
 
+type Histogram = fn(&Figures) -> &Latency;
+
+const SHARES: &str = "queries";
+const DISTRIBUTIONS: [(&str, &str, &str, Histogram); 3] = [
+    ("query-latency", "Queries answered within a given time", "query latency (log scale)", |f| {
+        &f.query_latency_ms
+    }),
+    (
+        "interaction-latency",
+        "Interactions finished within a given time",
+        "interaction latency (log scale)",
+        |f| &f.interaction_latency_ms,
+    ),
+    ("staleness", "Outdated answers up to a given age", "staleness (log scale)", |f| {
+        &f.consistency.staleness_ms
+    }),
+];
+const SERIES: [(&str, &str, Unit, Fraction); 4] = [
+    ("throughput-over-time", "Interactions per second", Unit::PerSecond, |point| {
+        (point.figures.interactions.ok as f64, point.seconds)
+    }),
+    ("latency-over-time", "Mean interaction latency", Unit::Milliseconds, |point| {
+        let latency = &point.figures.interaction_latency_ms;
+        (latency.total_ms(), latency.count() as f64)
+    }),
+    ("misses-over-time", "Misses, as a share of queries", Unit::Share, |point| {
+        let counts = point.figures.queries.counts;
+        (counts.miss as f64, counts.total() as f64)
+    }),
+    ("origin-over-time", "Queries per second at the origin", Unit::PerSecond, |point| {
+        (point.figures.origin_queries as f64, point.seconds)
+    }),
+];
+
+pub fn names() -> impl Iterator<Item = &'static str> {
+    let distributions = DISTRIBUTIONS.into_iter().map(|(name, ..)| name);
+    distributions.chain(SERIES.map(|(name, ..)| name)).chain([SHARES])
+}
+
 impl<'a> Panel<'a> {
     /// When there are too many setups, the variants of each sweep point stay together.
     pub fn all(setups: &'a [Setup<'a>], modelled: bool) -> Vec<Self> {
@@ -46,50 +85,20 @@ impl<'a> Panel<'a> {
     }
 
     pub fn distributions(&self) -> Vec<Chart> {
-        let overlay = |name, title, x_title, of: fn(&Figures) -> &Latency| {
-            let curves: Vec<_> = self
-                .coloured()
-                .map(|(s, colour)| (s.label.clone(), colour, of(&s.total)))
-                .collect();
+        let overlay = |(name, title, x_title, of): (&str, &str, &str, Histogram)| {
+            let curve =
+                |(s, colour): (&'a Setup, RGBColor)| (s.label.clone(), colour, of(&s.total));
+            let curves: Vec<_> = self.coloured().map(curve).collect();
             chart::distribution(self.caption(name, title), x_title, &curves)
         };
         let counts: Vec<_> =
             self.setups.iter().map(|s| (s.label.clone(), s.total.queries.counts)).collect();
-        let charts = [
-            overlay("query-latency", "Query latency", "share of queries answered within", |f| {
-                &f.query_latency_ms
-            }),
-            overlay(
-                "interaction-latency",
-                "Interaction latency",
-                "share of interactions finished within",
-                |f| &f.interaction_latency_ms,
-            ),
-            chart::shares(self.caption("queries", "How queries were answered"), &counts),
-            overlay("staleness", "Staleness", "share of outdated answers no older than", |f| {
-                &f.consistency.staleness_ms
-            }),
-        ];
-        charts.into_iter().flatten().collect()
+        let shares = chart::shares(self.caption(SHARES, "How queries were answered"), &counts);
+        let [queries, interactions, staleness] = DISTRIBUTIONS.map(overlay);
+        [queries, interactions, shares, staleness].into_iter().flatten().collect()
     }
 
     pub fn series(&self) -> Vec<Chart> {
-        let figures: [(&str, &str, Unit, Fraction); 4] = [
-            ("throughput-over-time", "Interactions per second", Unit::PerSecond, |point| {
-                (point.figures.interactions.ok as f64, point.seconds)
-            }),
-            ("latency-over-time", "Mean interaction latency", Unit::Milliseconds, |point| {
-                let latency = &point.figures.interaction_latency_ms;
-                (latency.total_ms(), latency.count() as f64)
-            }),
-            ("misses-over-time", "Misses, as a share of queries", Unit::Share, |point| {
-                let counts = point.figures.queries.counts;
-                (counts.miss as f64, counts.total() as f64)
-            }),
-            ("origin-over-time", "Queries per second at the origin", Unit::PerSecond, |point| {
-                (point.figures.origin_queries as f64, point.seconds)
-            }),
-        ];
         let repeats = || self.setups.iter().flat_map(|setup| &setup.repeats);
         let points = repeats().flat_map(|variant| &variant.measured.series);
         let end = points.map(|point| point.start_s + point.seconds).fold(0.0, f64::max);
@@ -106,7 +115,7 @@ impl<'a> Panel<'a> {
             let plot = Plot::new(Axis::time(end), "time from the start of warm-up", unit, lines);
             Plot { warmup, marks: self.marks(end), ..plot }.draw(self.caption(name, title))
         };
-        figures.into_iter().filter_map(draw).collect()
+        SERIES.into_iter().filter_map(draw).collect()
     }
 
     fn coloured(&self) -> impl Iterator<Item = (&'a Setup<'a>, RGBColor)> {

@@ -2,7 +2,7 @@
 
 use crate::document::{Block, Table, Tone, section};
 use crate::setup::{Setup, grouped};
-use crate::words::{counted, duration, list, or_none};
+use crate::words::{counted, duration, list, or_none, round_duration};
 use crate::{Results, Warning, WarningKind};
 
 /// What colours every figure of the run.
@@ -57,7 +57,7 @@ pub fn limits(setups: &[Setup]) -> Vec<Block> {
                 let p90 = or_none(interaction.latency_ms.quantile_ms(0.9), duration);
                 slow.push(format!(
                     "{name} ({p90} against {})",
-                    or_none(interaction.limit_ms, duration)
+                    or_none(interaction.limit_ms, round_duration)
                 ));
             }
         }
@@ -96,14 +96,13 @@ pub fn invariants(results: &Results) -> Vec<Block> {
 }
 
 pub fn thresholds(results: &Results) -> Vec<Block> {
-    let mut table =
-        Table::new(["metric", "variant", "must be"]).numbers(["found"]).texts(["verdict"]);
+    let mut table = Table::new(["verdict", "variant", "metric", "must be"]).numbers(["found"]);
     let mut verdicts: Vec<_> = results.thresholds.iter().collect();
     verdicts.sort_by_key(|verdict| verdict.passed);
     for verdict in &verdicts {
         let outcome = if verdict.passed { Tone::Good.cell("pass") } else { Tone::Bad.cell("FAIL") };
-        let texts = [&verdict.metric, &verdict.variant, &verdict.limits(), &verdict.found()];
-        table.row(texts.into_iter().map(Into::into).chain([outcome]));
+        let texts = [&verdict.variant, &verdict.metric, &verdict.limits(), &verdict.found()];
+        table.row([outcome].into_iter().chain(texts.map(Into::into)));
     }
     let repeated = verdicts.iter().any(|verdict| verdict.repeats > 1);
     let note = "A threshold must hold in every repeat; the worst repeat is shown.";

@@ -7,6 +7,7 @@ mod story;
 mod sweep;
 mod tables;
 
+use std::fs;
 use std::path::Path;
 
 use self::charts::Panel;
@@ -53,6 +54,9 @@ pub fn write_reports(results: &Results, dir: impl AsRef<Path>) -> Result<()> {
 
     let mut blocks = story::opening(results, &setups);
     blocks.extend(checks::warnings(results));
+    // A sweep's table is long, so the charts that sum it up come first.
+    let mut charts = sweep::charts(&setups, modelled);
+    blocks.extend((!charts.is_empty()).then(|| Block::Charts(charts.clone())));
     blocks.push(Block::Heading("Results".into()));
     blocks.extend(tables::headline(&setups));
     blocks.extend(background::cluster_error(&setups));
@@ -61,10 +65,6 @@ pub fn write_reports(results: &Results, dir: impl AsRef<Path>) -> Result<()> {
     blocks.extend(checks::thresholds(results));
     write_atomically(dir.join("summary.md"), document::markdown(&title, &blocks))?;
 
-    let mut charts = sweep::charts(&setups, modelled);
-    if !charts.is_empty() {
-        blocks.extend([Block::Heading("Across the sweep".into()), Block::Charts(charts.clone())]);
-    }
     let panels = Panel::all(&setups, modelled);
     for (index, panel) in panels.iter().enumerate() {
         let (distributions, series) = (panel.distributions(), panel.series());
@@ -93,5 +93,20 @@ pub fn write_reports(results: &Results, dir: impl AsRef<Path>) -> Result<()> {
     write_atomically(dir.join("series.csv"), export::series_csv(results))?;
     write_atomically(dir.join("junit.xml"), export::junit(results))?;
     write_atomically(dir.join("latency.hlog"), export::interval_log(results))?;
+    remove_old_charts(dir);
     charts.iter().try_for_each(|c| write_atomically(dir.join(format!("{}.svg", c.name)), &c.svg))
+}
+
+/// A folder that is used again must not keep charts that the new run does not have.
+fn remove_old_charts(dir: &Path) {
+    for entry in fs::read_dir(dir).into_iter().flatten().flatten() {
+        let file = entry.file_name();
+        let Some(stem) = file.to_str().and_then(|name| name.strip_suffix(".svg")) else { continue };
+        let numbered = stem.rsplit_once('-').filter(|(_, number)| number.parse::<u32>().is_ok());
+        let kind = numbered.map_or(stem, |(kind, _)| kind);
+        if charts::names().chain(sweep::names()).any(|name| name == kind) {
+            // Whatever stops this will also stop the writing, with a better message.
+            let _ = fs::remove_file(entry.path());
+        }
+    }
 }

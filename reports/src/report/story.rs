@@ -21,13 +21,16 @@ pub fn opening(results: &Results, setups: &[Setup]) -> Vec<Block> {
     blocks.push(Block::Paragraph(circumstances(results, setups, first)));
 
     let yardstick = setups.iter().find(|setup| setup.first.mode == "none").unwrap_or(first);
-    let sentences = |(name, points): (&String, Vec<&Setup>)| match points.as_slice() {
-        [only] if only.label == yardstick.label || !yardstick.swept.is_empty() => alone(only),
-        [only] => against(only, yardstick),
-        points => across_sweep(name, points),
+    let finding = |(name, points): (&String, Vec<&Setup>)| {
+        let sentences = match points.as_slice() {
+            [only] if only.label == yardstick.label || !yardstick.swept.is_empty() => alone(only),
+            [only] => against(only, yardstick),
+            points => across_sweep(points),
+        };
+        (name.clone(), sentences)
     };
     let by_name = grouped(setups, |setup| &setup.first.name);
-    blocks.push(Block::List(by_name.into_iter().map(sentences).collect()));
+    blocks.push(Block::Findings(by_name.into_iter().map(finding).collect()));
     blocks
 }
 
@@ -99,12 +102,11 @@ fn circumstances(results: &Results, setups: &[Setup], first: &Setup) -> String {
 
 fn alone(setup: &Setup) -> String {
     let (Some(latency), Some(load)) = (setup.value(QUERY_MEAN), setup.value(ORIGIN_LOAD)) else {
-        return format!("{} completed no interaction with a query.", setup.label);
+        return "no interaction with a query succeeded.".into();
     };
     format!(
-        "{}: a query took {} on average, and {} interactions a second succeeded, sending the \
+        "a query took {} on average, and {} interactions a second succeeded, sending the \
          origin {} queries each.{}",
-        setup.label,
         duration(latency),
         number(setup.total.interactions.per_second),
         number(load),
@@ -135,29 +137,33 @@ fn against(setup: &Setup, yardstick: &Setup) -> String {
         return alone(setup);
     };
     format!(
-        "{}: against {}, mean query latency was {latency} at {}, throughput {throughput}, and \
+        "against {}, mean query latency was {latency} at {}, throughput {throughput}, and \
          the origin's queries per interaction {load}.{}",
-        setup.label,
         yardstick.label,
         duration(mean),
         cost(&[setup])
     )
 }
 
-fn across_sweep(name: &str, points: &[&Setup]) -> String {
+fn across_sweep(points: &[&Setup]) -> String {
     let extremes = |measure: Measure| {
         let valued = || points.iter().filter_map(|setup| Some((setup.value(measure)?, *setup)));
         valued().min_by(|a, b| a.0.total_cmp(&b.0)).zip(valued().max_by(|a, b| a.0.total_cmp(&b.0)))
     };
     let (Some((fastest, slowest)), Some((fewest, most))) = (extremes(QUERY_MEAN), extremes(MISS))
     else {
-        return format!("{name} completed no query.");
+        return "no query succeeded.".into();
     };
+    if (duration(fastest.0), percent(fewest.0)) == (duration(slowest.0), percent(most.0)) {
+        let (latency, misses) = (duration(fastest.0), percent(fewest.0));
+        let cost = cost(points);
+        return format!("mean query latency was {latency} and misses {misses} throughout.{cost}");
+    }
     let at = |(latency, setup): (f64, &Setup)| {
         format!("{} ({})", duration(latency), crate::Variant::describe(&setup.swept))
     };
     format!(
-        "{name}: mean query latency ranged from {} to {}, and misses from {} to {}.{}",
+        "mean query latency ranged from {} to {}, and misses from {} to {}.{}",
         at(fastest),
         at(slowest),
         percent(fewest.0),
@@ -177,6 +183,9 @@ fn cost(points: &[&Setup]) -> String {
     let own_writes = match own_writes.fold(0, u64::saturating_add) {
         0 => "no session missed its own write".into(),
         1 => "1 read missed its own session's write".into(),
+        reads if points.len() > 1 || points[0].repeats.len() > 1 => {
+            format!("in all, {} reads missed their own session's write", count(reads))
+        }
         reads => format!("{} reads missed their own session's write", count(reads)),
     };
     if outdated == 0.0 {

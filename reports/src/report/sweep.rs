@@ -15,6 +15,10 @@ const FIGURES: [(&str, &str, Measure); 4] = [
     ("sweep-outdated", "Outdated answers, as a share of queries", OUTDATED),
 ];
 
+pub fn names() -> impl Iterator<Item = &'static str> {
+    FIGURES.into_iter().map(|(name, ..)| name)
+}
+
 /// The key with the most values runs along the x axis; any others tell the lines apart.
 pub fn charts(setups: &[Setup], modelled: bool) -> Vec<Chart> {
     let by_key = grouped(setups.iter().flat_map(|setup| &setup.swept), |(key, _)| *key);
@@ -55,7 +59,9 @@ pub fn charts(setups: &[Setup], modelled: bool) -> Vec<Chart> {
                 lines.push(line);
             }
             let with_bars = lines.iter().any(|line| !line.intervals.is_empty());
-            let x_title = format!("{key}{}", if with_bars { " (bars: 95% intervals)" } else { "" });
+            let scale = if x.logarithmic { " (log scale)" } else { "" };
+            let bars = if with_bars { ", with 95% intervals" } else { "" };
+            let x_title = format!("{key}{scale}{bars}");
             let plot = Plot { dotted: true, ..Plot::new(x.clone(), &x_title, measure.unit, lines) };
             let name = format!("{name}{}", file_suffix(index));
             charts.extend(plot.draw(Caption { name, title: title.into(), modelled }));
