@@ -213,7 +213,8 @@ impl<V: Clone> Edge<V> {
     }
 
     /// Fires all timers and tells the peers not to wait for more heartbeats. From now on every read
-    /// bypasses the cache, and commits are announced at once.
+    /// bypasses the cache. Commit nothing afterwards: it is announced at once, but the peers would
+    /// not notice if that were lost.
     pub fn leave(&mut self, now: Time) {
         self.left = true;
         self.update_blindness();

@@ -71,7 +71,7 @@ impl Watch {
         }
     }
 
-    /// Whether there ever was a peer. One that has left may come back.
+    /// Whether there ever was a peer.
     pub fn has_peers(&self) -> bool {
         !self.peers.is_empty()
     }
@@ -114,7 +114,7 @@ impl Watch {
             Body::Heartbeat { .. } => {}
         }
         // Whatever the peer held back when it stopped is lost.
-        seen.gap |= restarted && before != State::Left;
+        seen.gap |= restarted;
         self.next_check = self.next_check.min(peer.deadline());
         if peer.state != before {
             self.recount();
