@@ -20,6 +20,7 @@ const READS: &str = "
     SELECT count(*) FROM {rel} GROUP BY {col}
     SELECT x.{col}, y.{col} FROM {rel} x {join} {rel} y ON x.{key} = y.{key} WHERE {xy}.{key} = ?
     SELECT x.{col}, y.{col} FROM {rel} x {join} {rel} y ON {xy}.{key} = ? AND x.id = y.id
+    SELECT x.v, y.v FROM {table} x {join} {table} y ON {xy}.{key} = ?
     SELECT y.* FROM {rel} x, {rel} y WHERE x.{key} = ? AND y.{key} = {value}
     SELECT x.id FROM {rel} x {join} {rel} y USING (n) WHERE n = ?
     SELECT count(*) FROM {rel} x NATURAL JOIN {rel} y
@@ -40,13 +41,14 @@ const WRITES: &str = "
     UPDATE {table} SET {set}, {set} WHERE {key} = ?
     UPDATE {table} AS x SET v = y.n FROM {rel} y WHERE {xy}.{key} = ? AND x.id = y.n
     DELETE FROM {table} WHERE {cond}
+    DELETE FROM {table} WHERE {key} = ?
     DELETE FROM {table} WHERE {key} = ? AND id IN (SELECT n FROM {rel})";
 
 fn choices(symbol: &str) -> &'static str {
     match symbol {
         "table" => "a|b|c|A|\"b\"|[C]|main.a",
         "rel" => "{table}|{table}|{table}|{table}|seen",
-        "key" => "id|id|ID|n|\"n\"|code|name",
+        "key" => "id|ID|n|\"n\"|code|name",
         "col" => "{key}|v|twice",
         "xy" => "x|Y",
         "join" => "JOIN|LEFT JOIN|RIGHT JOIN|FULL JOIN",
@@ -67,11 +69,12 @@ fn expand(random: &mut ChaCha8Rng, text: &str) -> String {
     format!("{before}{}{}", expand(random, choice), expand(random, after))
 }
 
-fn statements(random: &mut ChaCha8Rng, forms: &str, count: usize) -> Vec<String> {
+fn statements(random: &mut ChaCha8Rng, forms: &str, key: &str, count: usize) -> Vec<String> {
     let forms: Vec<_> = forms.trim().lines().map(str::trim).collect();
     let mut one = |_| {
         let form = forms.choose(random).unwrap();
-        expand(random, form)
+        let key = if random.random_bool(0.7) { key } else { "{key}" };
+        expand(random, &form.replace("{key}", key))
     };
     (0..count).map(&mut one).collect()
 }
@@ -113,11 +116,11 @@ fn database(random: &mut ChaCha8Rng) -> (Connection, Schema) {
 }
 
 fn params(random: &mut ChaCha8Rng, sql: &str) -> Vec<Param<'static>> {
-    let odd =
-        ["1".into(), "02".into(), " 3".into(), "a".into(), "A".into(), 2.0.into(), Param::Null];
-    let mut one = |_| match random.random_bool(0.7) {
-        true => Param::Int(random.random_range(1..5)),
-        false => *odd.choose(random).unwrap(),
+    let odd = ["1".into(), "02".into(), " 3".into(), 2.0.into(), Param::Null];
+    let mut one = |_| match random.random_range(0..10) {
+        0..6 => Param::Int(random.random_range(1..5)),
+        6..8 => *["a".into(), "A".into()].choose(random).unwrap(),
+        _ => *odd.choose(random).unwrap(),
     };
     sql.matches('?').map(&mut one).collect()
 }
@@ -146,7 +149,10 @@ fn every_hit_equals_the_uncached_answer() {
     for seed in 0..200 {
         let random = &mut ChaCha8Rng::seed_from_u64(seed);
         let (connection, schema) = database(random);
-        let (reads, writes) = (statements(random, READS, 12), statements(random, WRITES, 8));
+        // Most statements of a run pin one column, so that many conflicts are by id.
+        let key = expand(random, "{key}");
+        let (reads, writes) =
+            (statements(random, READS, &key, 12), statements(random, WRITES, &key, 8));
         let conflicts = if seed % 4 == 0 { Conflicts::Tables } else { Conflicts::Columns };
         let mut builder = Templates::builder(Dialect::Sqlite).schema(schema).conflicts(conflicts);
         for (index, sql) in reads.iter().chain(&writes).enumerate() {

@@ -27,7 +27,7 @@ fn flashcbc_keeps_its_promises() {
 
 #[test]
 fn flashcbc_keeps_its_promises_under_faults() {
-    run(Mode::FlashCbc, true, 120);
+    run(Mode::FlashCbc, true, 100);
 }
 
 #[test]
@@ -44,5 +44,5 @@ fn globecbc_bounds_staleness_under_faults() {
 
 #[test]
 fn same_seed_gives_the_same_run() {
-    assert_eq!(run(Mode::FlashCbc, true, 3), run(Mode::FlashCbc, true, 3));
+    assert_eq!(run(Mode::FlashCbc, true, 5), run(Mode::FlashCbc, true, 5));
 }

@@ -8,7 +8,10 @@ use rand_chacha::ChaCha8Rng;
 
 pub struct Network {
     pub max_delay: u64,
-    faulty: bool,
+    /// Single invalidations get lost.
+    losses: bool,
+    /// An invalidation gets lost with the heartbeats that would show it.
+    bursts: bool,
     last_arrival: BTreeMap<(Node, Node, Option<TemplateId>), u64>,
     outages: BTreeMap<(Node, Node), Outage>,
 }
@@ -20,8 +23,8 @@ struct Outage {
 }
 
 impl Network {
-    pub fn new(max_delay: u64, faulty: bool) -> Self {
-        Self { max_delay, faulty, last_arrival: BTreeMap::new(), outages: BTreeMap::new() }
+    pub fn new(max_delay: u64, losses: bool, bursts: bool) -> Self {
+        Self { max_delay, losses, bursts, last_arrival: BTreeMap::new(), outages: BTreeMap::new() }
     }
 
     pub fn delay(&self, random: &mut ChaCha8Rng) -> u64 {
@@ -42,9 +45,14 @@ impl Network {
     ) -> Vec<u64> {
         let (from, subject) = (message.sender(), message.subject());
         let is_cut = |it: &Outage| now < it.until && (subject.is_none() || subject != it.spared);
-        if self.outages.get(&(from, to)).is_some_and(is_cut)
-            || (self.faulty && random.random_bool(0.01))
-        {
+        if self.outages.get(&(from, to)).is_some_and(is_cut) {
+            return Vec::new();
+        }
+        if self.bursts && subject.is_some() && random.random_bool(0.2) {
+            self.cut(from, to, now + random.random_range(2000..4000), None);
+            return Vec::new();
+        }
+        if self.losses && random.random_bool(if subject.is_some() { 0.15 } else { 0.02 }) {
             return Vec::new();
         }
         let earliest = now + self.delay(random);

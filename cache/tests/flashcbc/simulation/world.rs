@@ -74,7 +74,10 @@ impl World {
             .clock_margin(Duration::from_millis(skew))
             .entries(pick(&[4, 100, 100]))
             .coalesce(pick(&[0, 1, 1]) == 1);
-        let write_gap = pick(&[400, 4000, 10_000]);
+        let write_gap = pick(&[800, 5000, 10_000]);
+        // One kind of fault at a time in most runs: each flush hides the faults before it.
+        let [losses, bursts, cuts, crashes] =
+            [0, 1, 2, 3].map(|kind| faulty && [kind, 4].contains(&(seed % 5)));
         let hops = if mode == Mode::FlashCbc { 1 } else { 2 };
         let site = |_| Site {
             edge: None,
@@ -93,7 +96,7 @@ impl World {
             now: 0,
             events: BTreeMap::new(),
             scheduled: 0,
-            network: Network::new(delay, faulty),
+            network: Network::new(delay, losses, bursts),
             sites,
             invalidator: (hops == 2).then(invalidator),
             config,
@@ -107,10 +110,12 @@ impl World {
         world.settle(Node::Invalidator);
         world.repeat(30, Self::read);
         world.repeat(write_gap, Self::write);
-        world.repeat(60_000, |world, site| world.stop(site, true));
-        if faulty {
+        world.repeat(120_000, |world, site| world.write_and_stop(site, true));
+        if cuts {
             world.repeat(20_000, Self::cut);
-            world.repeat(40_000, |world, site| world.stop(site, false));
+        }
+        if crashes {
+            world.repeat(25_000, |world, site| world.write_and_stop(site, false));
         }
         world
     }
@@ -213,6 +218,11 @@ impl World {
         self.settle(Node::Edge(site as u32));
     }
 
+    fn write_and_stop(&mut self, site: usize, leaves: bool) {
+        self.write(site);
+        self.stop(site, leaves);
+    }
+
     /// Lets the site's work end. Then it leaves, or it crashes and is restarted or removed.
     fn stop(&mut self, site: usize, leaves: bool) {
         self.sites[site].open = false;
@@ -221,12 +231,14 @@ impl World {
         }
         if leaves {
             self.call(site, Edge::leave);
-            return;
         }
-        self.sites[site].edge = None;
-        let (delay, restarts) = (self.random.random_range(1..7000), self.random.random_bool(0.6));
+        self.totals.flushes += self.sites[site].edge.take().unwrap().stats().flushes.total();
+        let (delay, restarts) = (
+            self.random.random_range(if leaves { 2001 } else { 1 }..7000),
+            self.random.random_bool(0.6),
+        );
         self.after(delay, move |world| {
-            if restarts {
+            if restarts && !leaves {
                 return world.start(site);
             }
             for other in 0..world.sites.len() {
@@ -310,6 +322,14 @@ impl World {
 
     fn write(&mut self, site: usize) {
         let book = self.random.random_range(0..BOOKS);
+        self.write_book(site, book);
+        // Two messages close together on one subject.
+        if self.random.random_bool(0.5) {
+            self.write_book(site, book ^ 1);
+        }
+    }
+
+    fn write_book(&mut self, site: usize, book: usize) {
         let template = if book < BOOKS / 2 { RAISE } else { RESTOCK };
         let writes = [TEMPLATES.write(template, &[self.id(book)])];
         let (commits, answered) = (self.random.random_bool(0.85), self.random.random_bool(0.8));
