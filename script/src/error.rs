@@ -1,0 +1,47 @@
+//! Mistakes in a script, and where they are.
+
+use crate::Source;
+
+pub type Result<T> = std::result::Result<T, Error>;
+
+#[derive(Clone, Debug, thiserror::Error)]
+#[error("{0}")]
+pub struct Error(pub(crate) String);
+
+/// A problem at a byte offset of the text being read.
+#[derive(Debug)]
+pub(crate) struct Fault {
+    pub at: usize,
+    pub problem: String,
+}
+
+impl Fault {
+    pub fn new(at: usize, problem: impl Into<String>) -> Self {
+        Self { at, problem: problem.into() }
+    }
+
+    pub fn within(self, source: &Source) -> Error {
+        Error(format!("{}: {}", source.place(self.at), self.problem))
+    }
+}
+
+impl Source {
+    /// `file:line:column`, both counted from 1.
+    pub(crate) fn place(&self, offset: usize) -> String {
+        let before = &self.text[..offset];
+        let line = before.matches('\n').count() + 1;
+        let column = before.chars().rev().take_while(|&letter| letter != '\n').count() + 1;
+        format!("{}:{line}:{column}", self.origin)
+    }
+}
+
+/// The start of `text` on one line, short enough for a message.
+pub(crate) fn excerpt(text: &str) -> String {
+    const LETTERS: usize = 120;
+    let mut letters = text.split_whitespace().flat_map(|word| " ".chars().chain(word.chars()));
+    let mut line: String = letters.by_ref().skip(1).take(LETTERS).collect();
+    if letters.next().is_some() {
+        line.push('…');
+    }
+    line
+}
