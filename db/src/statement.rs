@@ -194,11 +194,7 @@ mod tests {
     }
 
     proptest! {
-        #![proptest_config(ProptestConfig {
-            rng_seed: prop::test_runner::RngSeed::Fixed(1),
-            failure_persistence: None,
-            ..Default::default()
-        })]
+        #![proptest_config(crate::seeded_cases())]
 
         #[test]
         fn any_text_yields_only_real_placeholders(sql in r#"[$0-2'"`\[\]/*#\\eé \n-]{0,40}"#) {

@@ -113,7 +113,15 @@ const MYSQL: Queries = Queries {
          FROM information_schema.statistics WHERE non_unique = 0 AND table_schema",
         "ORDER BY index_name, seq_in_index"
     ),
+    // MariaDB shows a table's triggers to its writers, MySQL only with the TRIGGER privilege.
     links: "SELECT event_object_schema, event_object_table, 'trigger', '' FROM information_schema.triggers
+         UNION SELECT table_schema, table_name, 'trigger', '' FROM information_schema.tables t
+             WHERE VERSION() NOT LIKE '%MariaDB%' AND NOT EXISTS (
+                 SELECT 1 FROM (
+                     SELECT grantee, privilege_type, '%' AS pattern FROM information_schema.user_privileges
+                     UNION SELECT grantee, privilege_type, table_schema FROM information_schema.schema_privileges
+                 ) p WHERE privilege_type = 'TRIGGER' AND CAST(t.table_schema AS BINARY) LIKE CAST(pattern AS BINARY)
+                       AND CAST(REPLACE(grantee, '''', '') AS BINARY) = CAST(CURRENT_USER() AS BINARY))
          UNION SELECT unique_constraint_schema, referenced_table_name, 'cascade', table_name
              FROM information_schema.referential_constraints
              WHERE update_rule NOT IN ('RESTRICT', 'NO ACTION') OR delete_rule NOT IN ('RESTRICT', 'NO ACTION')

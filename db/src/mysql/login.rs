@@ -87,6 +87,10 @@ impl Server {
 
     fn explain(&self, error: mysql_async::Error) -> Error {
         let address = &self.address;
+        if format!("{error:?}").contains("UnsupportedCertVersion") {
+            let why = "TLS failed: certificates must be of version 3; sign them with an extension such as subjectAltName";
+            return cannot_connect(address, why);
+        }
         if let Some(error) = tls_error(&error) {
             return cannot_connect(address, tls::failure(error));
         }

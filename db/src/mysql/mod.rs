@@ -91,6 +91,11 @@ impl Session {
             },
         };
         let (_, prepared, names) = &mut variants[at];
+        let (required, supplied) = (prepared.num_params(), statement.placeholders.len());
+        if usize::from(required) != supplied {
+            // Found by the driver, this would make it close the connection.
+            return Err(DriverError::StmtParamsMismatch { required, supplied }.into());
+        }
         let bound = statement.placeholders.iter().map(|one| values::encode(&params[one.parameter]));
         let bound = Params::from(bound.collect::<Vec<_>>());
         let mut rows = collect(self.connection.exec_iter(&*prepared, bound).await?, names).await?;
@@ -191,7 +196,9 @@ fn classify(error: mysql_async::Error) -> Error {
             Error::new(kind, format!("{} (error {})", error.message, error.code))
         }
         mysql_async::Error::Driver(
-            error @ (DriverError::Params(_) | DriverError::StmtParamsMismatch { .. }),
+            error @ (DriverError::MixedParams
+            | DriverError::Params(_)
+            | DriverError::StmtParamsMismatch { .. }),
         ) => Error::new(ErrorKind::Sql, error.to_string()),
         other => Error::lost(other),
     }

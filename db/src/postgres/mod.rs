@@ -213,8 +213,7 @@ async fn exchange(
                 outcome = Some(Err(error));
             }
             Message::CopyInResponse(_) => {
-                let why = "flashbench has no input to copy from";
-                frontend::copy_fail(why, &mut wire.outgoing).map_err(Error::lost)?;
+                frontend::copy_fail(wire::NO_INPUT, &mut wire.outgoing).map_err(Error::lost)?;
                 if extended {
                     frontend::sync(&mut wire.outgoing);
                 }

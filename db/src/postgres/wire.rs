@@ -12,6 +12,9 @@ use tokio::io::{AsyncRead, AsyncReadExt, AsyncWrite, AsyncWriteExt};
 
 use crate::{Error, ErrorKind, Result};
 
+/// Our answer to a user's `COPY FROM STDIN`, which the server reports as a cancellation.
+pub const NO_INPUT: &str = "flashbench has no input to copy from";
+
 pub trait Stream: AsyncRead + AsyncWrite + Send + Sync + Unpin {}
 
 impl<T: AsyncRead + AsyncWrite + Send + Sync + Unpin> Stream for T {}
@@ -96,7 +99,7 @@ impl From<ServerError> for Error {
             "40P01" => ErrorKind::Deadlock,
             "40001" => ErrorKind::Serialization,
             "23505" => ErrorKind::UniqueViolation,
-            "57014" => ErrorKind::Timeout,
+            "57014" if !error.text.contains(NO_INPUT) => ErrorKind::Timeout,
             _ => ErrorKind::Sql,
         };
         Error::new(kind, error.text)

@@ -18,5 +18,11 @@ macro_rules! on_every_engine {
     };
 }
 
+mod catalogue;
+mod certificates;
 mod data;
+mod failures;
+mod mysql;
+mod postgres;
 mod shop;
+mod statements;

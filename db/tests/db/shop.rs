@@ -3,7 +3,8 @@
 use std::sync::Arc;
 
 use flashbench_db::{
-    Connection, Database, Date, Decimal, Error, ErrorKind, Prepared, Result, Rows, Value, params,
+    Connection, Database, Date, Decimal, Error, ErrorKind, Location, Needs, Prepared, Result, Rows,
+    Value, params,
     schema::{Changes, Column, DataSet, Identity, Index, Table, Type},
 };
 
@@ -161,3 +162,28 @@ pub fn assert_fails<T>(outcome: Result<T>, kind: ErrorKind, words: &str) {
         "{error:?} lacks {kind:?} {words:?}"
     );
 }
+
+/// Opens a location with nothing from the environment of whoever runs the tests.
+pub async fn open(text: &str) -> Result<Database> {
+    Database::open(&Location::parse(text)?.with_environment(&|_| None)?, 0).await
+}
+
+/// Goes through everything that a run does with its database.
+pub async fn assert_a_run_works(database: &Database) {
+    database
+        .preflight(Needs { connections: 2, statements: 2, creates_tables: true })
+        .await
+        .unwrap();
+    let _claim = database.claim().await.unwrap();
+    database.info().await.and(database.catalogue().await).unwrap();
+    let shop = Shop { items: 4000, ..SHOP };
+    assert_eq!(shop.prepare(database, true).await.unwrap(), Prepared::Loaded);
+    database.mark_used(&shop).await.unwrap();
+    let mut connection = connect(database).await;
+    run(&mut connection, "DELETE FROM line WHERE item = 1; INSERT INTO cart (owner) VALUES (1)")
+        .await;
+    assert_eq!(shop.prepare(database, false).await.unwrap(), Prepared::Restored);
+    assert_as_generated(&mut connection, shop).await;
+}
+
+pub const AWKWARD_PASSWORD: &str = "p@ss:/#$%é";

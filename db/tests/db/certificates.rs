@@ -1,0 +1,27 @@
+//! Certificates as people make them with openssl.
+
+use std::process::Command;
+
+use flashbench_db::testing::PrivateServer;
+
+/// Writes `NAME.crt` and `NAME.key` into the server's folder for:
+/// - `ca` and `stranger`, two self-signed authorities for the common name `localhost`;
+/// - `server`, signed by `ca`, with `localhost` as its one alternative name;
+/// - `plain` and `carol`, signed by `ca` without extensions, for `localhost` and the user `carol`.
+pub fn make(server: &PrivateServer) {
+    let script = r#"
+        set -e
+        umask 077
+        request() { openssl req -newkey ec -pkeyopt ec_paramgen_curve:P-256 -nodes "$@"; }
+        sign() { openssl x509 -req -CA ca.crt -CAkey ca.key -CAcreateserial "$@"; }
+        for name in ca stranger; do
+            request -x509 -subj /CN=localhost/O=authority -keyout $name.key -out $name.crt
+        done
+        echo subjectAltName=DNS:localhost >extensions
+        request -subj /CN=server -keyout server.key | sign -extfile extensions -out server.crt
+        request -subj /CN=localhost -keyout plain.key | sign -out plain.crt
+        request -subj /CN=carol -keyout carol.key | sign -out carol.crt
+    "#;
+    let mut shell: Command = server.command("/bin/sh".as_ref());
+    assert!(shell.args(["-c", script]).status().unwrap().success());
+}
