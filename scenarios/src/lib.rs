@@ -1,1 +1,42 @@
-//! Internal to flashbench, with no stable interface: scenario files
+//! Scenario files: parsing, checking, and the built-in ones.
+//!
+//! A file becomes a tree in which each value knows where it was written. Variants, the sweep and
+//! `--set` change copies of that tree, and only then is each copy read into [`Settings`]. So one
+//! set of rules holds wherever a value comes from, and every error can name its place.
+//!
+//! Internal to flashbench, with no stable interface.
+
+mod app;
+mod builtin;
+mod error;
+mod expand;
+mod idle;
+mod key;
+pub mod limits;
+mod names;
+mod outline;
+mod overrides;
+mod record;
+mod resolve;
+mod rules;
+mod scenario;
+mod schema;
+mod settings;
+mod spelling;
+mod syntax;
+mod template_rules;
+mod thresholds;
+mod tree;
+mod typed;
+mod units;
+
+pub use app::{App, Script, Workload};
+pub use builtin::{Builtin, builtins};
+pub use error::{Error, Result};
+pub use scenario::{Plan, Scenario, from_value, load};
+pub use schema::json_schema;
+pub use settings::{
+    Arrivals, Cache, Clock, Conflicts, Database, Eviction, Group, Mode, Settings, TemplateRule,
+    Topology, Transport,
+};
+pub use units::parse_duration;

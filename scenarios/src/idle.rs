@@ -1,0 +1,88 @@
+//! Keys that were given but have no effect in any variant.
+
+use std::time::Duration;
+
+use crate::error::{Error, Result};
+use crate::expand::Draft;
+use crate::key::Key;
+use crate::settings::{Group, Transport};
+use crate::typed;
+
+enum Idle {
+    /// It can only be a mistake.
+    Refused(Error),
+    /// It is what remains of an ordinary edit, such as from `count` to `rate`.
+    Noted(Error),
+}
+
+impl Idle {
+    fn error(&self) -> &Error {
+        let (Self::Refused(error) | Self::Noted(error)) = self;
+        error
+    }
+}
+
+/// Refuses the mistakes, and gives a note on each of the others.
+pub fn check(drafts: &[Draft]) -> Result<Vec<String>> {
+    let all: Vec<_> = drafts.iter().map(idle_keys).collect();
+    let mut notes: Vec<(&Key, String)> = Vec::new();
+    for (draft, idle) in
+        drafts.iter().zip(&all).flat_map(|(draft, idle)| idle.iter().map(move |one| (draft, one)))
+    {
+        let key = idle.error().key();
+        let used_in = |(other, idle): (&Draft, &Vec<Idle>)| {
+            other.written.find(key).is_some() && idle.iter().all(|one| one.error().key() != key)
+        };
+        if notes.iter().any(|note| note.0 == key) || drafts.iter().zip(&all).any(used_in) {
+            continue;
+        }
+        match idle {
+            Idle::Refused(error) => return Err(draft.blame(error.clone())),
+            Idle::Noted(error) => {
+                notes.push((key, error.clone().located(&draft.written).to_string()))
+            }
+        }
+    }
+    Ok(notes.into_iter().map(|note| note.1).collect())
+}
+
+fn idle_keys(draft: &Draft) -> Vec<Idle> {
+    let settings = &draft.plan.settings;
+    let no_effect = |key: Key, reason: &str| {
+        Error::of_value(key.clone(), draft.value(&key), format!("has no effect: {reason}"))
+    };
+    let mut idle = Vec::new();
+
+    let key = Key::parse("topology.transport");
+    let asked =
+        draft.written.find(&key).and_then(|node| typed::read::<Transport>(node, key.clone()).ok());
+    if asked.is_some_and(|asked| asked != settings.topology.transport) {
+        let reason = "app sql and the virtual clock always use direct transport";
+        idle.push(Idle::Noted(no_effect(key, reason)));
+    }
+
+    let usual = Group::default();
+    for group in &settings.browsers {
+        let key = |field| Key::from(["browsers", &group.name, field]);
+        let written = |field| draft.written.find(&key(field)).is_some();
+        if group.hot != 0 && group.zipf.is_none() {
+            let error = no_effect(key("hot"), "the group has no zipf; give it one, or remove hot");
+            idle.push(if written("zipf") { Idle::Noted(error) } else { Idle::Refused(error) });
+        }
+        if group.rate.is_some() && written("think") && group.think != Duration::ZERO {
+            idle.push(Idle::Noted(no_effect(key("think"), "the group's rate sets its pace")));
+        }
+        let open_loop_only = [
+            ("arrivals", group.arrivals != usual.arrivals),
+            ("max_browsers", group.max_browsers != usual.max_browsers),
+        ];
+        for (field, _) in
+            open_loop_only.into_iter().filter(|(_, changed)| *changed && group.rate.is_none())
+        {
+            let reason =
+                "it is for an open loop; give the group a rate in place of count, or remove it";
+            idle.push(Idle::Refused(no_effect(key(field), reason)));
+        }
+    }
+    idle
+}

@@ -1,0 +1,167 @@
+//! What must hold between the values of one variant.
+
+use std::sync::Arc;
+
+use crate::app::Workload;
+use crate::error::{Error, Result};
+use crate::key::Key;
+use crate::settings::{Group, Settings};
+use crate::spelling::grouped;
+use crate::units::duration_text;
+use crate::{Clock, limits, names, template_rules};
+
+/// What a workload's results and cache rules go by.
+#[derive(Default)]
+pub struct Vocabulary {
+    pub templates: Vec<workload::Template>,
+    pub interactions: Vec<String>,
+}
+
+/// Remembers the last workload, as the variants of a sweep mostly share one.
+#[derive(Default)]
+pub struct Rules {
+    last: Option<(Workload, Arc<Vocabulary>)>,
+}
+
+impl Rules {
+    pub fn check(&mut self, settings: &Settings) -> Result<Arc<Vocabulary>> {
+        let engine = database(settings)?;
+        length(settings)?;
+        groups(settings)?;
+        let vocabulary = self.vocabulary(settings, engine)?;
+        template_rules::check(&settings.cache, &vocabulary.templates, engine)?;
+        Ok(vocabulary)
+    }
+
+    fn vocabulary(&mut self, settings: &Settings, engine: db::Engine) -> Result<Arc<Vocabulary>> {
+        let described = &settings.workload;
+        if let Some((_, vocabulary)) = self.last.as_ref().filter(|last| last.0 == *described) {
+            return Ok(vocabulary.clone());
+        }
+        described.check_keys()?;
+        distinct_names("workload.scripts", described.scripts.iter().map(|script| &*script.name))?;
+        let built = described.build(engine, settings.seed)?;
+        let interactions = built.interactions().into_iter().map(|each| each.name).collect();
+        let vocabulary = Arc::new(Vocabulary { templates: built.templates(), interactions });
+        self.last = Some((described.clone(), vocabulary.clone()));
+        Ok(vocabulary)
+    }
+}
+
+fn database(settings: &Settings) -> Result<db::Engine> {
+    let url = settings.database.url.as_str();
+    // The address is not shown: one that does not parse may hide a password anywhere.
+    let location: db::Location = url
+        .parse()
+        .map_err(|error| Error::of_key("database.url", format!("cannot be used: {error}")))?;
+    if settings.clock == Clock::Virtual && !location.is_embedded() {
+        let problem = format!(
+            "runs only on the embedded database, not on {location}; use clock = \"real\", or --db embedded"
+        );
+        return Err(Error::of_value("clock", "virtual", problem));
+    }
+    Ok(location.engine())
+}
+
+fn length(settings: &Settings) -> Result<()> {
+    let whole = settings.warmup + settings.duration;
+    if whole > limits::RUN {
+        let (key, value) = if settings.warmup > settings.duration {
+            ("warmup", settings.warmup)
+        } else {
+            ("duration", settings.duration)
+        };
+        let days = limits::RUN.as_secs() / (24 * 3600);
+        let problem = format!("makes the run longer than the limit of {days} days; shorten it");
+        return Err(Error::of_value(key, duration_text(value), problem));
+    }
+    if whole.as_nanos() > settings.series_interval.as_nanos() * u128::from(limits::SERIES_POINTS) {
+        let problem = format!(
+            "gives more than {} points in a run of {}; lengthen it",
+            grouped(limits::SERIES_POINTS),
+            duration_text(whole)
+        );
+        return Err(Error::of_value(
+            "series_interval",
+            duration_text(settings.series_interval),
+            problem,
+        ));
+    }
+    Ok(())
+}
+
+fn groups(settings: &Settings) -> Result<()> {
+    let groups = &settings.browsers;
+    if !(1..=limits::GROUPS).contains(&groups.len()) {
+        let problem = format!("has {} groups; give 1 to {}", groups.len(), limits::GROUPS);
+        return Err(Error::of_key("browsers", problem));
+    }
+    distinct_names("browsers", groups.iter().map(|group| &*group.name))?;
+    let mut browsers = 0;
+    for each in groups {
+        group(each, settings)?;
+        let (key, size) =
+            each.count.map_or(("max_browsers", each.max_browsers), |count| ("count", count));
+        browsers += u64::from(size);
+        if browsers > limits::BROWSERS {
+            let problem = format!(
+                "brings all groups over the limit of {} browsers; lower it",
+                grouped(limits::BROWSERS)
+            );
+            return Err(Error::of_value(["browsers", &each.name, key], size, problem));
+        }
+    }
+    let last_to_stop =
+        groups.iter().max_by_key(|group| group.stop.unwrap_or(std::time::Duration::MAX));
+    match last_to_stop {
+        Some(Group { name, stop: Some(stop), .. }) if *stop <= settings.warmup => {
+            let problem = format!(
+                "leaves no browsers to measure after the warm-up of {}; stop later, counting from the start of the warm-up",
+                duration_text(settings.warmup)
+            );
+            Err(Error::of_value(["browsers", name, "stop"], duration_text(*stop), problem))
+        }
+        _ => Ok(()),
+    }
+}
+
+fn group(group: &Group, settings: &Settings) -> Result<()> {
+    let key = |field| Key::from(["browsers", &group.name, field]);
+    match (group.count, group.rate) {
+        (Some(count), Some(rate)) => {
+            let problem = format!(
+                "is given together with count = {count}; keep count for a closed loop, or rate for an open one"
+            );
+            return Err(Error::of_value(key("rate"), rate, problem));
+        }
+        (None, None) => return Err(Error::of_key(key("count"), "is missing; give count or rate")),
+        _ => {}
+    }
+    let end = settings.warmup + settings.duration;
+    if group.start >= end {
+        let problem = format!(
+            "is not before the run's end at {} (warmup + duration); start earlier, or lengthen the run",
+            duration_text(end)
+        );
+        return Err(Error::of_value(key("start"), duration_text(group.start), problem));
+    }
+    if let Some(stop) = group.stop.filter(|stop| *stop <= group.start) {
+        let problem = format!(
+            "is not after the group's start at {}; stop later, counting from the start of the warm-up",
+            duration_text(group.start)
+        );
+        return Err(Error::of_value(key("stop"), duration_text(stop), problem));
+    }
+    Ok(())
+}
+
+fn distinct_names<'a>(list: &str, names: impl Iterator<Item = &'a str>) -> Result<()> {
+    let mut seen = std::collections::HashSet::new();
+    for name in names {
+        let repeated = (!seen.insert(name)).then(|| "is used twice; give each its own name".into());
+        if let Some(problem) = names::flaw(name).or(repeated) {
+            return Err(Error::of_value(Key::parse(list).child(name).child("name"), name, problem));
+        }
+    }
+    Ok(())
+}

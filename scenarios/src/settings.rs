@@ -1,0 +1,313 @@
+//! Everything that one variant runs with. Field comments become the JSON Schema's descriptions.
+
+use std::{collections::BTreeMap, fmt, path::PathBuf, time::Duration};
+
+use schemars::JsonSchema;
+use serde::{Deserialize, Serialize};
+
+use crate::app::Workload;
+use crate::limits;
+use crate::spelling::{
+    Auto, DAY_MS, Given, Never, Nothing, Or, Real, SECOND_MS, Size, Span, Spelling, Unlimited,
+    Whole,
+};
+
+type AnyWhole = Whole<u64, 0, { u64::MAX }>;
+type AnySpan = Span;
+type SpanOrNever = Or<Span, Never>;
+type Pool = Whole<u32, 1, 10_000>;
+type Browsers = Whole<u32, 1, { limits::BROWSERS }>;
+type Limit = Or<Whole<u64, 1, 1_000_000_000_000>, Unlimited>;
+type MaxUpdates = Whole<u32, 1, 1_000_000_000>;
+
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize, JsonSchema)]
+#[serde(default, deny_unknown_fields)]
+pub struct Settings {
+    /// Decides the data and every random choice.
+    #[serde(with = "AnyWhole")]
+    pub seed: u64,
+    /// Real time, or simulated time on the embedded database.
+    pub clock: Clock,
+    /// Runs first, and is left out of the totals.
+    #[serde(with = "AnySpan")]
+    pub warmup: Duration,
+    /// The measured time, after the warm-up.
+    #[serde(with = "Span::<1>")]
+    pub duration: Duration,
+    /// The time that each point of the series covers.
+    #[serde(with = "Span::<10, { 10 * DAY_MS }>")]
+    pub series_interval: Duration,
+    /// Threads for flashbench itself.
+    #[serde(with = "Or::<Whole<usize, 1, 1024>, Auto>")]
+    pub threads: Option<usize>,
+    pub database: Database,
+    pub workload: Workload,
+    pub topology: Topology,
+    pub cache: Cache,
+    /// Groups of browsers, each spread evenly over the edges.
+    pub browsers: Vec<Group>,
+}
+
+impl Default for Settings {
+    fn default() -> Self {
+        Self {
+            seed: 1,
+            clock: Clock::Real,
+            warmup: Duration::from_secs(5),
+            duration: Duration::from_secs(20),
+            series_interval: Duration::from_secs(1),
+            threads: None,
+            database: Database::default(),
+            workload: Workload::default(),
+            topology: Topology::default(),
+            cache: Cache::default(),
+            browsers: vec![Group { count: Some(Group::DEFAULT_COUNT), ..Group::default() }],
+        }
+    }
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize, JsonSchema)]
+#[serde(rename_all = "lowercase")]
+pub enum Clock {
+    Real,
+    Virtual,
+}
+
+#[derive(Clone, PartialEq, Serialize, Deserialize, JsonSchema)]
+#[serde(default, deny_unknown_fields)]
+pub struct Database {
+    /// embedded, sqlite://PATH, postgres://..., mysql://..., local:postgres or local:mysql.
+    pub url: String,
+    /// Connections to the database from each edge.
+    #[serde(with = "Pool")]
+    pub connections: u32,
+    /// A statement is cancelled after this long.
+    #[serde(with = "Span::<1, { 10 * DAY_MS }>")]
+    pub query_timeout: Duration,
+    /// Further attempts after a deadlock or a serialization failure.
+    #[serde(with = "Whole::<u32, 0, 1_000_000>")]
+    pub retries: u32,
+    /// Virtual clock: statements that the origin executes at a time.
+    #[serde(with = "Pool")]
+    pub workers: u32,
+    /// Virtual clock: a saved real run, to take each statement's cost from.
+    pub costs_from: Option<PathBuf>,
+    /// Virtual clock: multiplies each statement's cost.
+    #[serde(with = "Real::<1, 1_000_000>")]
+    pub cost_scale: f64,
+}
+
+impl Default for Database {
+    fn default() -> Self {
+        Self {
+            url: "embedded".into(),
+            connections: 8,
+            query_timeout: Duration::from_secs(30),
+            retries: 10,
+            workers: 4,
+            costs_from: None,
+            cost_scale: 1.0,
+        }
+    }
+}
+
+impl fmt::Debug for Database {
+    fn fmt(&self, out: &mut fmt::Formatter) -> fmt::Result {
+        let redacted = Self { url: db::redact(&self.url), ..self.clone() };
+        write!(out, "Database {}", serde_json::to_string(&redacted).unwrap_or_default())
+    }
+}
+
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize, JsonSchema)]
+#[serde(default, deny_unknown_fields)]
+pub struct Topology {
+    /// Edge servers, each with its own application, cache and connections.
+    #[serde(with = "Whole::<u32, 1, { limits::EDGES }>")]
+    pub edges: u32,
+    /// The emulated round trip from an edge to the origin, and to other edges.
+    // Longer, and edges would take each other's late heartbeats for silence.
+    #[serde(with = "Span::<0, { 4 * SECOND_MS }>")]
+    pub wan_rtt: Duration,
+    /// How browsers reach their edge. Always direct for app sql and on the virtual clock.
+    pub transport: Transport,
+}
+
+impl Default for Topology {
+    fn default() -> Self {
+        Self { edges: 1, wan_rtt: Duration::ZERO, transport: Transport::Http }
+    }
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize, JsonSchema)]
+#[serde(rename_all = "lowercase")]
+pub enum Transport {
+    Http,
+    Direct,
+}
+
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize, JsonSchema)]
+#[serde(default, deny_unknown_fields)]
+pub struct Cache {
+    /// How the edges' caches are kept consistent, or none for no cache.
+    pub mode: Mode,
+    /// Entries per edge. Unlimited by default when `bytes` is given.
+    #[serde(with = "Limit")]
+    pub entries: Option<u64>,
+    /// Size per edge.
+    #[serde(with = "Or::<Size, Unlimited>")]
+    pub bytes: Option<u64>,
+    /// Which entry leaves a full cache.
+    pub eviction: Eviction,
+    /// Time to invalidate: how long flashcbc and globecbc-weak hold an invalidation back.
+    #[serde(with = "SpanOrNever")]
+    pub tti: Option<Duration>,
+    /// globecbc-weak: sends a held invalidation early, once this many updates have gathered.
+    #[serde(with = "Or::<MaxUpdates, Unlimited>")]
+    pub max_updates: Option<u32>,
+    /// Whether a write conflicts with reads of its tables, or only of its columns.
+    pub conflicts: Conflicts,
+    /// Invalidates only one key value's entries, where that is provably enough.
+    pub by_id: bool,
+    /// Lets concurrent misses of one entry share a fetch.
+    pub coalesce: bool,
+    /// Rules for single templates, by the names that `flashbench check` prints.
+    pub templates: BTreeMap<String, TemplateRule>,
+}
+
+impl Default for Cache {
+    fn default() -> Self {
+        Self {
+            mode: Mode::None,
+            entries: Some(100),
+            bytes: None,
+            eviction: Eviction::Lru,
+            tti: Some(Duration::from_secs(60)),
+            max_updates: None,
+            conflicts: Conflicts::Columns,
+            by_id: true,
+            coalesce: true,
+            templates: BTreeMap::new(),
+        }
+    }
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize, JsonSchema)]
+#[serde(rename_all = "kebab-case")]
+pub enum Mode {
+    None,
+    GlobecbcStrong,
+    GlobecbcWeak,
+    Flashcbc,
+}
+
+impl Mode {
+    pub fn as_str(self) -> &'static str {
+        match self {
+            Self::None => "none",
+            Self::GlobecbcStrong => "globecbc-strong",
+            Self::GlobecbcWeak => "globecbc-weak",
+            Self::Flashcbc => "flashcbc",
+        }
+    }
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize, JsonSchema)]
+#[serde(rename_all = "lowercase")]
+pub enum Eviction {
+    Lru,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize, JsonSchema)]
+#[serde(rename_all = "lowercase")]
+pub enum Conflicts {
+    Tables,
+    Columns,
+}
+
+/// What is left out follows the rest of the cache's settings.
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize, JsonSchema)]
+#[serde(default, deny_unknown_fields)]
+pub struct TemplateRule {
+    /// For a read: false keeps it out of the cache.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub cache: Option<bool>,
+    /// For an update: its own time to invalidate.
+    #[serde(with = "Given::<SpanOrNever>", skip_serializing_if = "Option::is_none")]
+    pub tti: Option<Option<Duration>>,
+    /// For an update: its own max_updates.
+    #[serde(with = "Given::<MaxUpdates>", skip_serializing_if = "Option::is_none")]
+    pub max_updates: Option<u32>,
+    /// The templates that it conflicts with, in place of those derived from the SQL.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub conflicts: Option<Vec<String>>,
+}
+
+/// Has exactly one of `count` and `rate`; with neither written, `count` is 8.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize, JsonSchema)]
+#[serde(default, deny_unknown_fields)]
+pub struct Group {
+    /// Names the group in overrides and in results.
+    pub name: String,
+    /// Closed loop: browsers, each of which waits for its page and then thinks.
+    #[serde(with = "Given::<Browsers>", skip_serializing_if = "Option::is_none")]
+    pub count: Option<u32>,
+    /// Open loop: interactions a second, however slow the answers are.
+    #[serde(with = "Given::<Real<1, 100_000_000>>", skip_serializing_if = "Option::is_none")]
+    pub rate: Option<f64>,
+    /// Open loop: how arrivals are spaced.
+    pub arrivals: Arrivals,
+    /// Open loop: the most interactions in flight at once.
+    #[serde(with = "Browsers")]
+    pub max_browsers: u32,
+    /// The exponent of the group's popularity law. With none it follows the workload's standard.
+    #[serde(with = "Or::<Real<0, 100>, Nothing>")]
+    pub zipf: Option<f64>,
+    /// With zipf: the rank, from 0, that this group likes best.
+    #[serde(with = "AnyWhole")]
+    pub hot: u64,
+    /// Closed loop: the mean of the exponential think time. 0s by default for app sql.
+    #[serde(with = "AnySpan")]
+    pub think: Duration,
+    /// When the group arrives, from the start of the warm-up.
+    #[serde(with = "AnySpan")]
+    pub start: Duration,
+    /// How long the group takes to grow to its full size.
+    #[serde(with = "AnySpan")]
+    pub ramp: Duration,
+    /// When the group leaves, from the start of the warm-up.
+    #[serde(with = "SpanOrNever")]
+    pub stop: Option<Duration>,
+    /// Each browser stops after this many interactions.
+    #[serde(with = "Limit")]
+    pub interactions: Option<u64>,
+}
+
+impl Group {
+    pub(crate) const DEFAULT_COUNT: u32 = 8;
+}
+
+impl Default for Group {
+    fn default() -> Self {
+        Self {
+            name: "normal".into(),
+            count: None,
+            rate: None,
+            arrivals: Arrivals::Poisson,
+            max_browsers: 1000,
+            zipf: None,
+            hot: 0,
+            think: Duration::from_secs(7),
+            start: Duration::ZERO,
+            ramp: Duration::ZERO,
+            stop: None,
+            interactions: None,
+        }
+    }
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize, JsonSchema)]
+#[serde(rename_all = "lowercase")]
+pub enum Arrivals {
+    Poisson,
+    Uniform,
+}

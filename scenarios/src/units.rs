@@ -1,0 +1,111 @@
+//! Durations and sizes, in their usual spellings.
+
+use std::time::Duration;
+
+use jiff::{SpanRelativeTo, fmt::friendly::SpanParser};
+
+use crate::error::{Error, Result, printable};
+
+const SIZE_UNITS: [(&str, u64); 9] = [
+    ("TiB", 1 << 40),
+    ("GiB", 1 << 30),
+    ("MiB", 1 << 20),
+    ("KiB", 1 << 10),
+    ("TB", 1_000_000_000_000),
+    ("GB", 1_000_000_000),
+    ("MB", 1_000_000),
+    ("kB", 1_000),
+    ("B", 1),
+];
+
+/// A smaller bare number holds hardly one entry, so it was meant in some larger unit.
+const LEAST_BARE_BYTES: u64 = 1024;
+
+/// Reads `60s`, `1 min`, `1.5s`, `1h30m` and the like. Only zero needs no unit.
+pub fn parse_duration(text: &str) -> Result<Duration> {
+    duration(text).map_err(|problem| Error::new(format!("\"{}\" {problem}", printable(text))))
+}
+
+pub fn duration(text: &str) -> std::result::Result<Duration, String> {
+    let mut text = tidy(text)?;
+    match text.parse::<f64>() {
+        Ok(0.0) => return Ok(Duration::ZERO),
+        Ok(bare) if bare.is_finite() && bare > 0.0 => {
+            return Err(format!("needs a unit; write \"{text}s\" or \"{text}ms\", for example"));
+        }
+        _ => {}
+    }
+    if text.starts_with('.') {
+        text.insert(0, '0');
+    }
+    let signed = (SpanParser::new().parse_span(&text))
+        .and_then(|span| span.to_duration(SpanRelativeTo::days_are_24_hours()))
+        .map_err(
+            |_| "is not a duration; write one such as \"250ms\", \"60s\", \"1.5 min\" or \"2h\"",
+        )?;
+    Duration::try_from(signed).map_err(|_| "is negative; use \"0s\" or more".into())
+}
+
+/// The one spelling that results use: whole seconds, or else the largest unit that is exact.
+pub fn duration_text(duration: Duration) -> String {
+    in_largest_unit(
+        duration.as_nanos(),
+        &[("s", 1_000_000_000), ("ms", 1_000_000), ("us", 1_000), ("ns", 1)],
+    )
+}
+
+pub fn size(text: &str) -> std::result::Result<u64, String> {
+    const EXAMPLE: &str = "write one such as \"64MiB\", \"1.5 GB\" or \"4096B\"";
+    let text = tidy(text)?;
+    let (number, unit) = text.split_at(text.find(char::is_alphabetic).unwrap_or(text.len()));
+    let number = number.trim();
+    let unit_bytes = match unit {
+        "" | "byte" | "bytes" => Some(1),
+        // Alone, these letters are binary, as in MySQL, nginx and Docker.
+        "k" | "m" | "g" | "t" | "ki" | "mi" | "gi" | "ti" => {
+            size_unit(&format!("{}ib", &unit[..1]))
+        }
+        _ => size_unit(unit),
+    };
+    let bytes = unit_bytes.and_then(|unit| match number.parse::<u64>() {
+        Ok(whole) => whole.checked_mul(unit),
+        Err(_) => (number.parse::<f64>().ok().map(|real| (real * unit as f64).round()))
+            .filter(|bytes| (0.0..u64::MAX as f64).contains(bytes))
+            .map(|bytes| bytes as u64),
+    });
+    match bytes {
+        None => Err(format!("is not a size; {EXAMPLE}")),
+        Some(0) => Err(format!("leaves no room; give a larger size: {EXAMPLE}")),
+        Some(bare) if unit.is_empty() && bare < LEAST_BARE_BYTES => {
+            Err(format!("needs a unit; write \"{number}MiB\" or \"{number}KiB\", for example"))
+        }
+        Some(bytes) => Ok(bytes),
+    }
+}
+
+pub fn size_text(bytes: u64) -> String {
+    in_largest_unit(bytes.into(), &SIZE_UNITS)
+}
+
+fn size_unit(typed: &str) -> Option<u64> {
+    SIZE_UNITS.iter().find(|(name, _)| name.eq_ignore_ascii_case(typed)).map(|unit| unit.1)
+}
+
+fn in_largest_unit(amount: u128, units: &[(&str, u64)]) -> String {
+    let exact = units.iter().find(|unit| amount.is_multiple_of(unit.1.into()));
+    let (name, size) = exact.expect("the last unit is 1");
+    format!("{}{name}", amount / u128::from(*size))
+}
+
+fn tidy(text: &str) -> std::result::Result<String, String> {
+    if text.as_bytes().windows(2).any(|pair| pair[0].is_ascii_digit() && pair[1] == b',') {
+        return Err("has a comma, which could mark thousands or decimals; write 1500 or 1.5".into());
+    }
+    // The Greek letter and the micro sign look alike, and word processors put in hard spaces.
+    Ok(text
+        .trim()
+        .to_lowercase()
+        .replace('_', "")
+        .replace('μ', "µ")
+        .replace(char::is_whitespace, " "))
+}
