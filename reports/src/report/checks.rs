@@ -27,7 +27,8 @@ pub fn warnings(results: &Results) -> Vec<Block> {
         (warning.kind, (warning.kind == WarningKind::Other).then_some(&warning.message))
     });
     let summary = |(_, alike): (_, Vec<&Warning>)| {
-        let others: Vec<&str> = alike[1..].iter().filter_map(|w| w.variant.as_deref()).collect();
+        let variants = grouped(alike.iter().map(|w| w.variant.as_deref()), |&variant| variant);
+        let others: Vec<&str> = variants[1..].iter().filter_map(|&(variant, _)| variant).collect();
         let first = format!("Warning: {}.", in_full(alike[0]).trim_end_matches('.'));
         match others.as_slice() {
             [] => first,
