@@ -1,0 +1,65 @@
+//! One browser, and the timing of one interaction.
+
+use std::time::Duration;
+
+use workload::{Browser, Done, Popularity, Visitor, seeded};
+
+use super::{Crowd, site::Visit};
+use crate::{
+    clock::{MILLISECOND, Nanos},
+    measure::{Caller, Failed, InteractionSample, Sample},
+};
+
+/// Without it, browsers that have no think time would spin while the database is down.
+const PAUSE_AFTER_OUTAGE: Nanos = 100 * MILLISECOND;
+
+pub struct Emulated {
+    browser: Box<dyn Browser>,
+    visit: Visit,
+}
+
+impl Emulated {
+    /// `None` if this process has no way to the browser's edge.
+    pub fn new(crowd: &Crowd, group: u16, id: u32) -> Option<Self> {
+        let settings = crowd.group(group);
+        let edge = id as usize % crowd.ways.len();
+        let visitor = Visitor {
+            id,
+            rng: seeded(crowd.blueprint.seed, "browser", id.into()),
+            popularity: settings.zipf.map(|zipf| Popularity { zipf, hot: settings.hot }),
+        };
+        let caller = Caller { edge: edge as u16, group, browser: id, ..Caller::default() };
+        Some(Self {
+            browser: crowd.blueprint.workload.browser(visitor),
+            visit: Visit::new(crowd.ways[edge].as_ref()?, caller),
+        })
+    }
+
+    /// Sends the next interaction at `now`, and times it from `due`. Gives the earliest time for
+    /// the one after.
+    pub async fn interact(&mut self, crowd: &Crowd, now: Nanos, due: Nanos) -> Nanos {
+        let step = self.browser.plan(Duration::from_nanos(now));
+        let caller = self.visit.begin(step.new_session, now >= crowd.window.warmup);
+        let outcome = self.browser.perform(self.visit.site()).await;
+        let (answered, attempts) = (crowd.clock.now(), self.visit.attempts());
+        let failed = outcome.as_ref().err().map(|error| {
+            let (cause, message) = (error.cause().into(), error.to_string());
+            Box::new(Failed { cause, message, may_have_committed: attempts.may_have_committed })
+        });
+        let outage = failed.as_deref().is_some_and(|failed| {
+            matches!(&*failed.cause, "cannot_connect" | "connection_lost" | "http_error")
+        });
+        let sample = InteractionSample {
+            caller,
+            interaction: step.interaction as u32,
+            latency: answered.saturating_sub(due),
+            retries: attempts.retries,
+            effect: step.effect.filter(|_| !matches!(outcome, Ok(Done::WithoutEffect))),
+            failed,
+        };
+        crowd.recorder.record(answered, Sample::Interaction(sample));
+        // A browser whose every query hits would otherwise keep its thread for good.
+        tokio::task::consume_budget().await;
+        answered + if outage { PAUSE_AFTER_OUTAGE } else { 0 }
+    }
+}

@@ -1,0 +1,62 @@
+//! Drives the workload's browsers against the edges, and times them.
+
+mod closed;
+mod emulated;
+mod open;
+mod pacing;
+mod share;
+mod site;
+
+use std::sync::Arc;
+
+pub use pacing::expected_arrivals;
+pub use share::{Share, members};
+pub use site::{HttpEdge, Way};
+use tokio::task::JoinSet;
+
+use crate::{
+    blueprint::Blueprint,
+    clock::{Clock, Nanos, nanos},
+    measure::{Recorder, Window},
+    stop::Stop,
+};
+
+/// What all the browsers of a process have in common.
+pub struct Crowd {
+    pub blueprint: Arc<Blueprint>,
+    pub clock: Clock,
+    pub recorder: Recorder,
+    pub window: Window,
+    /// By edge. `None` for one that this process's browsers do not visit.
+    pub ways: Vec<Option<Way>>,
+    pub stop: Stop,
+}
+
+impl Crowd {
+    /// Each task ends when its browsers have sent their last request and had it answered.
+    pub fn release(self: &Arc<Self>, share: &Share) -> JoinSet<()> {
+        let mut tasks = JoinSet::new();
+        for (group, (settings, ids)) in members(&self.blueprint.settings).enumerate() {
+            let group = group as u16;
+            if settings.rate.is_some() {
+                tasks.spawn(open::run(self.clone(), group, ids, share.clone()));
+                continue;
+            }
+            for id in ids.clone().filter(|id| share.has(*id)) {
+                let ramp =
+                    nanos(settings.ramp.mul_f64(f64::from(id - ids.start) / ids.len() as f64));
+                tasks.spawn(closed::run(self.clone(), group, id, nanos(settings.start) + ramp));
+            }
+        }
+        tasks
+    }
+
+    fn group(&self, group: u16) -> &scenarios::Group {
+        &self.blueprint.settings.browsers[usize::from(group)]
+    }
+
+    /// When a group stops sending.
+    fn end_of(&self, group: u16) -> Nanos {
+        self.group(group).stop.map_or(self.window.end, |stop| nanos(stop).min(self.window.end))
+    }
+}

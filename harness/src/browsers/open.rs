@@ -1,0 +1,158 @@
+//! An open loop: requests fall due on a schedule, whether or not earlier ones have been answered.
+//!
+//! A due request takes an idle browser, or a new one, or waits in a bounded backlog, or is dropped
+//! and counted. Its latency always runs from the moment it was due.
+
+use std::{collections::VecDeque, iter::StepBy, ops::Range, sync::Arc};
+
+use parking_lot::Mutex;
+use rand::RngExt;
+use rand_distr::Exp1;
+use scenarios::Arrivals;
+use tokio::task::JoinSet;
+use workload::seeded;
+
+use super::{Crowd, Share, emulated::Emulated, pacing::Pace};
+use crate::{
+    clock::{Alarm, Nanos, SECOND},
+    measure::{Caller, Sample},
+};
+
+const BACKLOG_SECONDS: f64 = 10.0;
+const MAX_BACKLOG: f64 = 1_000_000.0;
+/// How long after the end a request that is still waiting may be sent.
+const GRACE: Nanos = SECOND;
+
+/// The browsers of a group that share an edge and a process. Requests go to the lanes in turn,
+/// which spreads them evenly however few browsers it takes to keep up.
+struct Lane {
+    crowd: Arc<Crowd>,
+    group: u16,
+    edge: u16,
+    max_backlog: usize,
+    /// Nothing is sent from then on.
+    closes: Nanos,
+    state: Mutex<LaneState>,
+}
+
+struct LaneState {
+    unborn: StepBy<Range<u32>>,
+    idle: VecDeque<Emulated>,
+    backlog: VecDeque<Nanos>,
+}
+
+pub async fn run(crowd: Arc<Crowd>, group: u16, ids: Range<u32>, share: Share) {
+    let (settings, end, edges) = (crowd.group(group), crowd.end_of(group), crowd.ways.len() as u32);
+    let period = (1..)
+        .map(|times| times * edges)
+        .find(|multiple| multiple % share.divisor.max(1) == 0)
+        .unwrap_or(edges);
+    let lanes_anywhere = period.min(ids.len() as u32);
+    let lane_rate = settings.rate.unwrap_or(0.0) / f64::from(lanes_anywhere);
+    let firsts: Vec<u32> =
+        ids.clone().take(lanes_anywhere as usize).filter(|id| share.has(*id)).collect();
+    let Some(&first) = firsts.first() else { return };
+    let lane = |first: &u32| {
+        let unborn = (*first..ids.end).step_by(period as usize);
+        Arc::new(Lane {
+            crowd: crowd.clone(),
+            group,
+            edge: (first % edges) as u16,
+            max_backlog: (lane_rate * BACKLOG_SECONDS)
+                .min(MAX_BACKLOG / firsts.len() as f64)
+                .max(16.0) as usize,
+            closes: end.saturating_add(GRACE),
+            state: Mutex::new(LaneState {
+                unborn,
+                idle: VecDeque::new(),
+                backlog: VecDeque::new(),
+            }),
+        })
+    };
+    let lanes: Vec<_> = firsts.iter().map(lane).collect();
+    let own_browsers = ids.clone().filter(|id| share.has(*id)).count() as u64;
+    let limit = settings.interactions.map_or(u64::MAX, |each| each.saturating_mul(own_browsers));
+
+    let pace = Pace::new(settings, lane_rate * lanes.len() as f64);
+    let mut gaps = seeded(crowd.blueprint.seed, "arrivals", first.into());
+    let alarm = Alarm::new(crowd.clock.clone());
+    let mut busy = JoinSet::new();
+    // The fraction keeps the even arrivals of several processes from coinciding.
+    let mut arrivals = f64::from(first - ids.start) / f64::from(lanes_anywhere) - 1.0;
+    for (sent, lane) in (0..limit).zip(lanes.iter().cycle()) {
+        arrivals = match settings.arrivals {
+            Arrivals::Poisson => arrivals.max(0.0) + gaps.sample::<f64, _>(Exp1),
+            Arrivals::Uniform => arrivals + 1.0,
+        };
+        let due = pace.due(arrivals);
+        if due >= end {
+            break;
+        }
+        alarm.sleep_until(due).await;
+        let now = crowd.clock.now();
+        if crowd.stop.is_requested() {
+            break;
+        }
+        if now >= lane.closes {
+            // This process is too slow even to count them one by one.
+            lane.drop_requests(
+                ((pace.arrivals_by(end) - arrivals).ceil() as u64).min(limit - sent),
+            );
+            break;
+        }
+        if let Some(browser) = lane.admit(due) {
+            busy.spawn(lane.clone().work(browser, due));
+        }
+        while busy.try_join_next().is_some() {}
+        tokio::task::consume_budget().await;
+    }
+    busy.join_all().await;
+}
+
+impl Lane {
+    /// Gives the browser that is to send the request now, if one is free.
+    fn admit(&self, due: Nanos) -> Option<Emulated> {
+        let mut state = self.state.lock();
+        let browser = state
+            .idle
+            .pop_front()
+            .or_else(|| Emulated::new(&self.crowd, self.group, state.unborn.next()?));
+        match browser {
+            None if state.backlog.len() < self.max_backlog => state.backlog.push_back(due),
+            None => self.drop_requests(1),
+            Some(_) => {}
+        }
+        browser
+    }
+
+    async fn work(self: Arc<Self>, mut browser: Emulated, mut due: Nanos) {
+        let crowd = &*self.crowd;
+        let mut now = crowd.clock.now();
+        // Only here is a delay our own doing; one in the backlog is the system's under test.
+        let lag =
+            Sample::Lag { lag: now.saturating_sub(due), measured: now >= crowd.window.warmup };
+        crowd.recorder.record(now, lag);
+        loop {
+            browser.interact(crowd, now, due).await;
+            now = crowd.clock.now();
+            let mut state = self.state.lock();
+            if now >= self.closes || crowd.stop.is_requested() {
+                self.drop_requests(state.backlog.drain(..).len() as u64);
+            }
+            match state.backlog.pop_front() {
+                Some(next) => due = next,
+                None => return state.idle.push_back(browser),
+            }
+        }
+    }
+
+    fn drop_requests(&self, count: u64) {
+        if count > 0 {
+            let now = self.crowd.clock.now();
+            let measured = now >= self.crowd.window.warmup;
+            let caller =
+                Caller { edge: self.edge, group: self.group, measured, ..Caller::default() };
+            self.crowd.recorder.record(now, Sample::Dropped { caller, count });
+        }
+    }
+}

@@ -1,0 +1,40 @@
+//! Numbers the browsers, and says which of them a process drives.
+//!
+//! Browser `n` visits edge `n % edges`, and draws from its own random stream, wherever it runs.
+
+use std::ops::Range;
+
+use scenarios::{Group, Settings};
+use serde::{Deserialize, Serialize};
+
+/// Each group with its browsers' numbers.
+pub fn members(settings: &Settings) -> impl Iterator<Item = (&Group, Range<u32>)> {
+    settings.browsers.iter().scan(0, |next, group| {
+        let first = *next;
+        *next += group.count.unwrap_or(group.max_browsers);
+        Some((group, first..*next))
+    })
+}
+
+/// The browsers whose number leaves one of `remainders` when divided by `divisor`.
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
+pub struct Share {
+    pub divisor: u32,
+    pub remainders: Vec<u32>,
+}
+
+impl Share {
+    pub fn all() -> Self {
+        Self { divisor: 1, remainders: vec![0] }
+    }
+
+    pub fn none() -> Self {
+        Self { divisor: 1, remainders: Vec::new() }
+    }
+
+    pub fn has(&self, browser: u32) -> bool {
+        browser
+            .checked_rem(self.divisor)
+            .is_some_and(|remainder| self.remainders.contains(&remainder))
+    }
+}

@@ -1,0 +1,194 @@
+//! How a browser reaches its edge: over HTTP, or by calling it.
+
+use std::{error::Error as _, sync::Arc, time::Duration};
+
+use futures_util::{StreamExt, TryStreamExt, stream};
+use reqwest::{Client, Url, header::HeaderValue};
+use workload::{App, BoxFuture, Error, Page, Request, Result, Site, Work};
+
+use crate::{
+    edge::{Attempts, Edge, EdgeSession, http},
+    measure::Caller,
+};
+
+const IMAGES_AT_ONCE: usize = 4;
+
+pub enum Way {
+    Direct(Arc<Edge>, Option<Arc<dyn App>>),
+    Http(Arc<HttpEdge>),
+}
+
+pub struct HttpEdge {
+    client: Client,
+    base: Url,
+    patience: Duration,
+}
+
+impl HttpEdge {
+    /// Does nothing behind our back: no proxy, no redirect, no second try.
+    pub fn client() -> reqwest::Result<Client> {
+        Client::builder()
+            .no_proxy()
+            .redirect(reqwest::redirect::Policy::none())
+            .retry(reqwest::retry::never())
+            .build()
+    }
+
+    /// `address` is a host and port.
+    pub fn new(client: Client, address: &str, patience: Duration) -> Option<Self> {
+        Some(Self { client, base: format!("http://{address}/").parse().ok()?, patience })
+    }
+
+    async fn get(
+        &self,
+        target: &str,
+        caller: HeaderValue,
+        attempts: &mut Attempts,
+    ) -> Result<Page> {
+        let Request { path, query } = Request::new(target);
+        // Set, not joined, so that no page can send a browser to another host.
+        let mut url = self.base.clone();
+        url.set_path(path);
+        url.set_query((!query.is_empty()).then_some(query));
+        let mut request = reqwest::Request::new(reqwest::Method::GET, url);
+        request.headers_mut().insert(http::CALLER, caller);
+        let exchange = async {
+            let response = self.client.execute(request).await?;
+            let (status, told) = (response.status(), http::read_attempts(response.headers()));
+            let cause = response.headers().get(http::CAUSE).cloned();
+            reqwest::Result::Ok((status, told, cause, response.bytes().await?))
+        };
+        let remote = |cause: &str, message| Err(Error::Remote { cause: cause.into(), message });
+        match tokio::time::timeout(self.patience, exchange).await {
+            Ok(Ok((status, told, cause, body))) => {
+                attempts.retries += told.retries;
+                attempts.may_have_committed |= told.may_have_committed || status.is_success();
+                if status.is_success() {
+                    return Ok(Page { content_type: Page::HTML, body });
+                }
+                match cause.as_ref().and_then(|cause| cause.to_str().ok()) {
+                    Some(cause) => remote(cause, String::from_utf8_lossy(&body).into()),
+                    None => remote("http_error", format!("{path} answered {status}")),
+                }
+            }
+            Ok(Err(error)) => {
+                attempts.may_have_committed |= !error.is_connect();
+                // The error's own text holds the URL, and with it a customer's password.
+                let reason =
+                    std::iter::successors(error.source(), |error| (*error).source()).last();
+                let reason = reason.map_or("no reason given".into(), ToString::to_string);
+                remote("http_error", format!("the edge at {} failed: {reason}", self.base))
+            }
+            Err(_) => {
+                attempts.may_have_committed = true;
+                remote(
+                    "http_timeout",
+                    format!("{path} was not answered within {:?}", self.patience),
+                )
+            }
+        }
+    }
+}
+
+/// One browser's line to its edge.
+pub enum Visit {
+    Direct(DirectSite),
+    Http(HttpSite),
+}
+
+pub struct DirectSite {
+    session: EdgeSession,
+    app: Option<Arc<dyn App>>,
+}
+
+pub struct HttpSite {
+    edge: Arc<HttpEdge>,
+    caller: Caller,
+    attempts: Attempts,
+}
+
+impl Visit {
+    pub fn new(way: &Way, caller: Caller) -> Self {
+        match way {
+            Way::Direct(edge, app) => Visit::Direct(DirectSite {
+                session: EdgeSession::new(edge.clone(), caller),
+                app: app.clone(),
+            }),
+            Way::Http(edge) => {
+                Visit::Http(HttpSite { edge: edge.clone(), caller, attempts: Attempts::default() })
+            }
+        }
+    }
+
+    /// Opens the books on an interaction.
+    pub fn begin(&mut self, new_session: bool, measured: bool) -> Caller {
+        let (caller, attempts) = match self {
+            Visit::Direct(site) => (&mut site.session.caller, &mut site.session.attempts),
+            Visit::Http(site) => (&mut site.caller, &mut site.attempts),
+        };
+        *attempts = Attempts::default();
+        caller.session = caller.session.wrapping_add(new_session.into());
+        caller.measured = measured;
+        *caller
+    }
+
+    pub fn site(&mut self) -> &mut dyn Site {
+        match self {
+            Visit::Direct(site) => site,
+            Visit::Http(site) => site,
+        }
+    }
+
+    pub fn attempts(&self) -> Attempts {
+        match self {
+            Visit::Direct(site) => site.session.attempts,
+            Visit::Http(site) => site.attempts,
+        }
+    }
+}
+
+impl Site for DirectSite {
+    fn get<'a>(&'a mut self, target: &'a str) -> BoxFuture<'a, Result<Page>> {
+        Box::pin(async move {
+            let app = self
+                .app
+                .as_deref()
+                .ok_or_else(|| Error::NotFound("the workload has no pages".into()))?;
+            self.session.serve(app, Request::new(target)).await
+        })
+    }
+
+    fn run<'a>(&'a mut self, work: &'a mut dyn Work) -> BoxFuture<'a, Result<()>> {
+        Box::pin(self.session.run(work))
+    }
+}
+
+impl HttpSite {
+    fn header(&self) -> HeaderValue {
+        http::caller_header(self.caller).try_into().expect("digits and dots")
+    }
+}
+
+impl Site for HttpSite {
+    fn get<'a>(&'a mut self, target: &'a str) -> BoxFuture<'a, Result<Page>> {
+        Box::pin(self.edge.get(target, self.header(), &mut self.attempts))
+    }
+
+    fn get_images<'a>(&'a mut self, targets: &'a [String]) -> BoxFuture<'a, Result<()>> {
+        let (edge, header) = (&*self.edge, self.header());
+        let fetch = move |index: usize| {
+            let header = header.clone();
+            async move { edge.get(&targets[index], header, &mut Attempts::default()).await.map(drop) }
+        };
+        Box::pin(
+            stream::iter(0..targets.len())
+                .map(fetch)
+                .buffer_unordered(IMAGES_AT_ONCE)
+                .try_collect(),
+        )
+    }
+
+    fn run<'a>(&'a mut self, _: &'a mut dyn Work) -> BoxFuture<'a, Result<()>> {
+        Box::pin(async { Err(Error::Logic("this workload needs direct transport".into())) })
+    }
+}

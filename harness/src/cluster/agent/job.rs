@@ -1,0 +1,92 @@
+//! Checks a job that came over the broker, which may not make us read a file or start a process.
+
+use std::collections::BTreeSet;
+
+use db::{Database, Location};
+use scenarios::{Clock, Settings};
+
+use super::Host;
+use crate::{
+    cluster::protocol::{Job, without_files},
+    failure::Result,
+    node::Setup,
+    target,
+};
+
+pub fn accept(
+    text: &str,
+    host: &Host,
+) -> std::result::Result<(Settings, impl Future<Output = Result<Setup>> + use<>), String> {
+    let Job { plan, repeat, database, assignment, audit } =
+        serde_json::from_str(text).map_err(|error| format!("the job is malformed: {error}"))?;
+    plan.validate().map_err(|error| error.to_string())?;
+    let settings = plan.settings;
+    if settings.clock != Clock::Real {
+        return Err("the virtual clock runs in one process".into());
+    }
+    let distinct: BTreeSet<_> =
+        assignment.edges.iter().filter(|edge| **edge < settings.topology.edges).collect();
+    if distinct.len() != assignment.edges.len()
+        || !(1..=10_000).contains(&assignment.browsers.divisor)
+    {
+        return Err("the job's edges or browsers do not fit its scenario".into());
+    }
+    let location = match &host.database {
+        Some(own) => own.clone(),
+        None => plain_server(&database)?,
+    };
+    let (listen, for_setup) = (host.edges_listen, settings.clone());
+    let setup = async move {
+        // Browsers alone need no database, and their machine may have no route to it.
+        let blueprint = if assignment.edges.is_empty() {
+            crate::blueprint::Blueprint::new(
+                &for_setup,
+                repeat,
+                location.engine(),
+                flashcbc::Schema::new(),
+            )?
+            .into()
+        } else {
+            target::blueprint(&Database::open(&location, 1).await?, &for_setup, repeat).await?
+        };
+        Ok(Setup {
+            blueprint,
+            connector: db::Connector::from_location(&location)?,
+            assignment,
+            audit,
+            listen,
+        })
+    };
+    Ok((settings, setup))
+}
+
+fn plain_server(url: &str) -> std::result::Result<Location, String> {
+    match Location::parse(url).map_err(|error| error.to_string())? {
+        server @ Location::Server(_) if without_files(&server.url(true)) == server.url(true) => {
+            Ok(server)
+        }
+        _ => Err("an agent takes only a server's URL that names no files".into()),
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_job_cannot_name_a_file_or_a_program() {
+        for url in [
+            "embedded",
+            "sqlite:///tmp/x.db",
+            "local:postgres",
+            "postgres://u@h/d?sslkey=/key",
+            "host=h passfile=/secrets",
+            "postgres://u@h/d?service=live",
+            "mysql://u@h/d?ssl-ca=/ca",
+        ] {
+            assert!(plain_server(url).is_err(), "{url}");
+        }
+        let sent = without_files("postgres://u:p@h/d?sslmode=require&sslrootcert=/ca");
+        assert_eq!(plain_server(&sent).unwrap().url(true), "postgres://u:p@h/d?sslmode=require");
+    }
+}

@@ -1,0 +1,158 @@
+//! One process's part in one variant of a clustered run, as its controller or agent sees it.
+
+use std::sync::{Arc, OnceLock};
+
+use parking_lot::Mutex;
+use scenarios::{Mode, Settings};
+use tokio::sync::oneshot;
+
+use super::{
+    bridge::{self, Bridge},
+    broker::Broker,
+    protocol::{Goal, Stage, Start, Traffic, instant_of},
+};
+use crate::{
+    clock::Clock,
+    failure::{Failure, Result},
+    measure::{Collector, Live, Report, Window},
+    node::{Ending, Ready, Setup, Wiring},
+    stop::Stop,
+    workers,
+};
+
+/// Dropping it stops the load.
+pub struct Part {
+    shared: Arc<Shared>,
+    start: Option<oneshot::Sender<Start>>,
+}
+
+#[derive(Default)]
+struct Shared {
+    stage: Mutex<Stage>,
+    live: Arc<Mutex<Live>>,
+    traffic: Mutex<Traffic>,
+    running: OnceLock<(Clock, Arc<Mutex<Collector>>)>,
+    stop: Stop,
+    finish: Stop,
+}
+
+/// Where a part stands among the others.
+pub struct Place {
+    pub broker: Broker,
+    pub prefix: String,
+    pub name: String,
+    /// The host by which others reach its edges, if not the one they listen on.
+    pub advertise: Option<String>,
+}
+
+impl Part {
+    pub fn launch(
+        settings: &Settings,
+        place: Place,
+        setup: impl Future<Output = Result<Setup>> + Send + 'static,
+    ) -> Self {
+        let (shared, (start, started)) = (Arc::new(Shared::default()), oneshot::channel());
+        let (playing, ended) = (shared.clone(), shared.clone());
+        let played =
+            workers::run(
+                settings,
+                move || async move { playing.play(place, setup, started).await },
+            );
+        tokio::spawn(async move {
+            let outcome = played.await;
+            *ended.stage.lock() =
+                outcome.map_or_else(|failure| Stage::Failed(failure.message), Stage::Finished);
+        });
+        Self { shared, start: Some(start) }
+    }
+
+    pub fn start(&mut self, start: Start) {
+        if let Some(sender) = self.start.take() {
+            let _ = sender.send(start);
+        }
+    }
+
+    pub fn steer(&self, goal: Goal, clock_correction: i64) {
+        if let Some((clock, _)) = self.shared.running.get() {
+            clock.correct(clock_correction);
+        }
+        if goal != Goal::Run {
+            self.shared.stop.request();
+        }
+        if goal == Goal::Finish {
+            self.shared.finish.request();
+        }
+    }
+
+    pub fn stage(&self) -> Stage {
+        self.shared.stage.lock().clone()
+    }
+
+    pub fn live(&self) -> Live {
+        *self.shared.live.lock()
+    }
+
+    pub fn traffic(&self) -> Traffic {
+        *self.shared.traffic.lock()
+    }
+
+    /// What was measured since the last call. `None` before the start, and while the collector is
+    /// at work: on a saturated machine, waiting for it could cost a heartbeat.
+    pub fn take_report(&self) -> Option<Report> {
+        Some(self.shared.running.get()?.1.try_lock()?.take())
+    }
+}
+
+impl Drop for Part {
+    fn drop(&mut self) {
+        self.shared.stop.request();
+        self.shared.finish.request();
+    }
+}
+
+impl Shared {
+    async fn play(
+        &self,
+        place: Place,
+        setup: impl Future<Output = Result<Setup>>,
+        started: oneshot::Receiver<Start>,
+    ) -> Result<Ending> {
+        let setup = self.stop.or(setup).await?;
+        let (window, cached) = (
+            Window::of(&setup.blueprint.settings),
+            setup.blueprint.settings.cache.mode != Mode::None,
+        );
+        let assignment = setup.assignment.clone();
+        let ready = self.stop.or(Ready::new(setup)).await?;
+        let mut bridge = Bridge::subscribe(place.broker, place.prefix, &assignment, cached).await?;
+        let advertised = |address: std::net::SocketAddr| match &place.advertise {
+            Some(host) => format!("{host}:{}", address.port()),
+            None => address.to_string(),
+        };
+        *self.stage.lock() = Stage::Ready(ready.addresses().into_iter().map(advertised).collect());
+
+        let outcome = async {
+            let start = self.stop.or(async { started.await.map_err(|_| Failure::interrupted()) }).await?;
+            *self.stage.lock() = Stage::Running;
+            let (uplink, outgoing) = bridge::uplink(start.clock_margin);
+            let (addresses, live) = (start.addresses, self.live.clone());
+            let wiring = Wiring { window, addresses, live, routes: Default::default(), uplink: Some(uplink) };
+            let node = self.finish.or(ready.start(Clock::real(instant_of(start.zero)), wiring)).await?;
+            let _ = self.running.set((node.clock.clone(), node.collector.clone()));
+            let drive = async {
+                let ending = node.drive(&self.stop).await?;
+                *self.stage.lock() = Stage::Driven(ending);
+                self.finish.requested().await;
+                node.settle();
+                Ok(ending)
+            };
+            tokio::select! {
+                ending = drive => ending,
+                () = bridge.carry(&node, &place.name, outgoing, &self.traffic) => Err(Failure::run("the broker is gone")),
+            }
+        }
+        .await;
+        bridge.close().await;
+        outcome
+    }
+}

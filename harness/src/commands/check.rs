@@ -1,0 +1,164 @@
+//! `check`: says what a run would do, and changes nothing in the user's database.
+
+use std::{sync::Arc, time::Duration};
+
+use db::DataState;
+use scenarios::{Clock, Group, Mode, Scenario, Settings};
+use workload::Data;
+
+use crate::{
+    blueprint::Blueprint,
+    console::print,
+    failure::{Failure, Result},
+    node::speaks_http,
+    run,
+    target::{self, Target, Use},
+};
+
+pub async fn run(scenario: &Scenario) -> Result<()> {
+    run::check_costs(scenario)?;
+    let target = Target::open(scenario, Use::Check, false).await?;
+    let server = target.database().info().await?;
+    print(format!(
+        "Scenario  {}\nDatabase  {} ({} {})",
+        scenario.name,
+        target.location(),
+        server.product,
+        server.version
+    ));
+
+    let (mut about_data, mut variants, mut maps) =
+        (Vec::new(), Vec::new(), Vec::<(Vec<String>, _)>::new());
+    for plan in &scenario.plans {
+        let (blueprint, data) = inspect(&target, &plan.settings).await?;
+        if !about_data.contains(&data) {
+            about_data.push(data);
+        }
+        let (title, map) = (run::title(plan, scenario), blueprint.conflict_map());
+        variants.push(format!("\n{title}\n{}", describe(&blueprint)));
+        match maps.iter_mut().find(|(_, other)| *other == map) {
+            Some((titles, _)) => titles.push(title),
+            None => maps.push((vec![title], map)),
+        }
+    }
+    about_data.iter().for_each(|data| print(format!("Data      {data}")));
+    let each: Duration =
+        scenario.plans.iter().map(|plan| plan.settings.warmup + plan.settings.duration).sum();
+    let clock = if scenario.base.clock == Clock::Virtual {
+        "virtual time, with modelled latencies"
+    } else {
+        "real time"
+    };
+    print(format!(
+        "Length    {:?} of {clock}, in {} runs",
+        each * scenario.repeat,
+        scenario.plans.len() as u32 * scenario.repeat
+    ));
+    variants.iter().for_each(print);
+    for (titles, map) in &maps {
+        let of = if maps.len() > 1 { format!(" of {}", titles.join(", ")) } else { String::new() };
+        print(format!("\nConflict map{of}\n{}", reports::conflict_map_text(map)));
+    }
+    Ok(())
+}
+
+async fn inspect(target: &Target, settings: &Settings) -> Result<(Arc<Blueprint>, String)> {
+    let database = target.database();
+    let workload = settings.workload.build(database.engine(), settings.seed)?;
+    let about = match workload.data() {
+        Data::Generated(data) => {
+            let (identity, state) = (data.identity(), database.state(&*data).await?);
+            let about =
+                format!("{} ({}): {}", identity.workload, identity.scale, describe_data(&state));
+            match state {
+                DataState::Foreign(_) => return Err(Failure::input(about)),
+                DataState::Clean | DataState::Used => about,
+                _ => {
+                    let blueprint = Blueprint::new(
+                        settings,
+                        1,
+                        database.engine(),
+                        target::schema_of_unloaded(&*data),
+                    )?;
+                    return Ok((Arc::new(blueprint), about));
+                }
+            }
+        }
+        Data::Users { setup } => {
+            let mut about = "your own. A run's scripts and `setup` do change your data, and nothing restores it".to_owned();
+            if target.location().is_throwaway() {
+                target.prepare(&*workload).await?;
+            } else if !setup.is_empty() {
+                about += ".\n          `check` has not run `setup`, so tables that it creates may show as unknown below";
+            }
+            about
+        }
+    };
+    Ok((target::blueprint(database, settings, 1).await?, about))
+}
+
+pub fn describe_data(state: &DataState) -> String {
+    match state {
+        DataState::Missing => "not loaded yet; `load` or `run` loads it".into(),
+        DataState::HalfLoaded => {
+            "an earlier load did not finish; `load` or `run` loads it again".into()
+        }
+        DataState::Clean => "loaded".into(),
+        DataState::Used => "loaded, and changed by a run; the next one restores it".into(),
+        DataState::Other(other) => {
+            format!(
+                "the database holds another set ({}, seed {}); match its settings, or replace it with --reload",
+                other.scale, other.seed
+            )
+        }
+        DataState::Foreign(tables) => {
+            format!(
+                "flashbench did not create the tables {} and will not touch them; use another database or schema",
+                tables.join(", ")
+            )
+        }
+    }
+}
+
+fn describe(blueprint: &Blueprint) -> String {
+    let Settings { topology, cache, database, warmup, duration, browsers, .. } =
+        &blueprint.settings;
+    let transport = if speaks_http(blueprint) { "HTTP" } else { "direct" };
+    let mut text = format!(
+        "  time      {warmup:?} of warm-up, then {duration:?}\n  edges     {}, with {} connections each; WAN round trip {:?}; {transport} transport\n  cache     {}",
+        topology.edges,
+        database.connections,
+        topology.wan_rtt,
+        cache.mode.as_str(),
+    );
+    if cache.mode != Mode::None {
+        text += &cache
+            .entries
+            .map_or(", unlimited entries".into(), |entries| format!(", {entries} entries"));
+        text += &cache.bytes.map_or(String::new(), |bytes| format!(", {bytes} bytes"));
+    }
+    if matches!(cache.mode, Mode::GlobecbcWeak | Mode::Flashcbc) {
+        text += &cache.tti.map_or(", TTI never".into(), |tti| format!(", TTI {tti:?}"));
+    }
+    browsers
+        .iter()
+        .fold(text, |text, group| format!("{text}\n  browsers  {}", describe_group(group)))
+}
+
+fn describe_group(group: &Group) -> String {
+    let mut text = match group.rate {
+        Some(rate) => format!("{}: {rate} a second, open loop", group.name),
+        None => format!("{}: {}, thinking {:?}", group.name, group.count.unwrap_or(0), group.think),
+    };
+    text += &group.zipf.map_or(String::new(), |zipf| format!(", Zipf {zipf}"));
+    for (words, time) in [
+        ("from", group.start),
+        ("ramping for", group.ramp),
+        ("until", group.stop.unwrap_or_default()),
+    ] {
+        if !time.is_zero() {
+            text += &format!(", {words} {time:?}");
+        }
+    }
+    text
+}

@@ -1,0 +1,110 @@
+//! One function for each command.
+
+mod check;
+mod data;
+mod saved;
+mod serve;
+pub mod sql;
+
+use clap::CommandFactory;
+use scenarios::Scenario;
+
+use crate::{
+    cli::{Cli, Command, Overrides, RunArgs, Saving, ScenarioArgs},
+    cluster::{self, ClusterOptions},
+    console,
+    failure::{Failure, Result},
+    run,
+    stop::Stop,
+};
+
+pub async fn execute(command: Command, stop: &Stop) -> Result<()> {
+    match command {
+        Command::Run(args) => run(args, stop).await,
+        Command::Sql(args) => sql::run(args, stop).await,
+        Command::Scenarios { name, schema } => list_scenarios(name.as_deref(), schema),
+        Command::Check(args) => stop.or(check::run(&args.load()?)).await,
+        Command::Load { scenario, reload } => {
+            stop.or(data::load(&scenario.load()?, reload.reload)).await
+        }
+        Command::Verify(args) => stop.or(data::verify(&args.load()?)).await,
+        Command::Serve(args) => serve::run(args, stop).await,
+        Command::Agent(args) => cluster::agent::run(args, stop).await,
+        Command::Report { dir } => saved::report(&dir),
+        Command::Compare { base, new, tolerance, out } => {
+            saved::compare(&base, &new, tolerance, out)
+        }
+        Command::Completions { shell } => {
+            let mut script = Vec::new();
+            clap_complete::generate(shell, &mut Cli::command(), "flashbench", &mut script);
+            console::print(String::from_utf8_lossy(&script));
+            Ok(())
+        }
+    }
+}
+
+async fn run(args: RunArgs, stop: &Stop) -> Result<()> {
+    let mut scenario = args.scenario.load()?;
+    scenario.select(&args.variant)?;
+    let cluster = args.nats.zip(args.agents).map(|(url, agents)| ClusterOptions {
+        url,
+        agents: agents.into(),
+        broker: args.broker,
+    });
+    run::run(
+        &scenario,
+        &run::Options { reload: args.reload.reload, cluster, ..args.saving.into() },
+        stop,
+    )
+    .await
+}
+
+fn list_scenarios(name: Option<&str>, schema: bool) -> Result<()> {
+    let builtins = scenarios::builtins();
+    if schema {
+        console::print(scenarios::json_schema());
+    } else if let Some(name) = name {
+        let builtin = builtins
+            .iter()
+            .find(|builtin| builtin.name.eq_ignore_ascii_case(name))
+            .ok_or_else(|| {
+                let names: Vec<_> = builtins.iter().map(|builtin| builtin.name).collect();
+                Failure::input(format!(
+                    "there is no built-in scenario {name:?}; use one of {}",
+                    names.join(", ")
+                ))
+            })?;
+        console::print(builtin.text);
+    } else {
+        for builtin in builtins {
+            let description = builtin.description();
+            console::print(format!(
+                "{:<20}{}",
+                builtin.name,
+                description.split_inclusive(". ").next().unwrap_or("")
+            ));
+        }
+    }
+    Ok(())
+}
+
+impl ScenarioArgs {
+    fn load(&self) -> Result<Scenario> {
+        Ok(scenarios::load(&self.scenario, &self.overrides.sets()?)?)
+    }
+}
+
+impl Overrides {
+    /// `--db` goes last, and so wins.
+    fn sets(&self) -> Result<Vec<String>> {
+        let db = self.db.as_deref().filter(|url| !url.is_empty());
+        db.map(crate::target::parse_location).transpose()?;
+        Ok(self.set.iter().cloned().chain(db.map(|url| format!("database.url={url}"))).collect())
+    }
+}
+
+impl From<Saving> for run::Options {
+    fn from(Saving { out, overwrite, audit }: Saving) -> Self {
+        Self { out, overwrite, audit, reload: false, cluster: None, details: false }
+    }
+}

@@ -1,0 +1,71 @@
+//! `serve`: the edges alone, for another load generator or a person to visit.
+
+use std::{sync::Arc, time::Instant};
+
+use parking_lot::Mutex;
+use scenarios::Transport;
+
+use crate::{
+    browsers::Share,
+    cli::ServeArgs,
+    clock::Clock,
+    console,
+    failure::{Failure, Result},
+    measure::{Live, Window},
+    metrics,
+    node::{Assignment, Ready, Setup, Wiring},
+    stop::Stop,
+    target::{self, Target, Use},
+    workers,
+};
+
+pub async fn run(args: ServeArgs, stop: &Stop) -> Result<()> {
+    let mut scenario = args.scenario.load()?;
+    scenario.select(args.variant.as_slice())?;
+    scenario.plans.truncate(1);
+    let mut settings = scenario.plans[0].settings.clone();
+    (settings.clock, settings.topology.transport) = (scenarios::Clock::Real, Transport::Http);
+    let engine = target::parse_location(&settings.database.url)?.engine();
+    let workload = settings.workload.build(engine, settings.seed)?;
+    let Some(app) = workload.app() else {
+        return Err(Failure::input(
+            "users' SQL has no pages to serve; name a tpcw or rubbos scenario",
+        ));
+    };
+
+    let usage = Use::Run { audit: false, edges_here: true };
+    let target = stop.or(Target::open(&scenario, usage, args.reload.reload)).await?;
+    stop.or(target.begin_variant(&*workload)).await?;
+    let blueprint = target::blueprint(target.database(), &settings, 1).await?;
+    let assignment = Assignment { browsers: Share::none(), ..Assignment::everything(&blueprint) };
+    let setup = Setup {
+        blueprint,
+        connector: target.database().connector(),
+        assignment,
+        audit: false,
+        listen: args.listen,
+    };
+    let about = format!(
+        "Serving {} in mode {}, until interrupted.",
+        scenario.name,
+        settings.cache.mode.as_str()
+    );
+    let stop = stop.clone();
+    workers::run(&settings, move || async move {
+        let ready = stop.or(Ready::new(setup)).await?;
+        let addresses = ready.addresses();
+        let live = Arc::new(Mutex::new(Live::default()));
+        let shown = live.clone();
+        let routes = metrics::routes(move || *shown.lock());
+        let wiring =
+            Wiring { window: Window::ENDLESS, addresses: Vec::new(), live, routes, uplink: None };
+        let _edges = ready.start(Clock::real(Instant::now()), wiring).await?;
+        console::note(about);
+        for (edge, address) in addresses.iter().enumerate() {
+            console::print(format!("edge {edge}: http://{address}{}", app.front_page()));
+        }
+        stop.requested().await;
+        Err(Failure::interrupted())
+    })
+    .await
+}

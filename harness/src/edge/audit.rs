@@ -1,0 +1,79 @@
+//! `--audit`: repeats hits at the origin, to see whether their rows are really the same.
+
+use std::sync::Arc;
+
+use db::{Rows, Value};
+use tokio::sync::{Mutex, mpsc};
+
+use super::{Call, Entry, Pool};
+use crate::{
+    blueprint::Blueprint,
+    clock::{Clock, Nanos},
+    measure::{Caller, Fact, Recorder, Sample},
+};
+
+/// Hits beyond this go unaudited: after a longer wait most would be overtaken by writes anyway.
+const QUEUE: usize = 1024;
+
+#[derive(Clone)]
+pub struct Auditor(mpsc::Sender<Case>);
+
+struct Case {
+    caller: Caller,
+    template: usize,
+    params: Vec<Value>,
+    entry: Arc<Entry>,
+    served: Nanos,
+}
+
+impl Auditor {
+    /// Connections of its own, so that no browser waits for an audit.
+    pub const CONNECTIONS: usize = 2;
+
+    pub fn start(pool: Pool, blueprint: Arc<Blueprint>, clock: Clock, recorder: Recorder) -> Self {
+        let (sender, cases) = mpsc::channel::<Case>(QUEUE);
+        let shared = Arc::new((pool, Mutex::new(cases), blueprint, clock, recorder));
+        for slot in 0..Self::CONNECTIONS {
+            let shared = shared.clone();
+            tokio::spawn(async move {
+                let (pool, cases, blueprint, clock, recorder) = &*shared;
+                while let Some(case) = async { cases.lock().await.recv().await }.await {
+                    let Ok(mut connection) = pool.lease(slot, clock, 0).await else { continue };
+                    let statement = &blueprint.statements[case.template];
+                    let Ok(rows) = connection.execute(statement, &case.params).await else {
+                        continue;
+                    };
+                    let Case { caller, served, entry, .. } = case;
+                    let differs = !same_rows(&rows, &entry.rows);
+                    let audit =
+                        Fact::Audit { source: entry.source.clone(), caller, served, differs };
+                    recorder.record(clock.now(), Sample::Fact(audit));
+                }
+            });
+        }
+        Self(sender)
+    }
+
+    pub(super) fn submit(&self, call: &Call, entry: &Arc<Entry>, served: Nanos) {
+        if let Ok(room) = self.0.try_reserve() {
+            let (caller, template) = (call.caller, call.template);
+            room.send(Case {
+                caller,
+                template,
+                params: call.params.to_vec(),
+                entry: entry.clone(),
+                served,
+            });
+        }
+    }
+}
+
+/// In any order: a query without ORDER BY may answer in another each time.
+fn same_rows(left: &Rows, right: &Rows) -> bool {
+    let sorted = |rows: &Rows| {
+        let mut lines: Vec<_> = rows.iter().map(|row| format!("{row:?}")).collect();
+        lines.sort_unstable();
+        lines
+    };
+    left.values == right.values || sorted(left) == sorted(right)
+}

@@ -1,0 +1,122 @@
+//! An edge's web server, and the headers by which our browsers and edges keep the books.
+
+use std::sync::Arc;
+
+use axum::{
+    Router,
+    body::{Body, to_bytes},
+    extract::Request,
+    http::{HeaderMap, HeaderName, HeaderValue, Method, StatusCode, header::CONTENT_TYPE},
+    response::{IntoResponse, Redirect, Response},
+    serve::ListenerExt,
+};
+use futures_util::FutureExt;
+use tokio::net::TcpListener;
+use workload::{App, Error, Page};
+
+use super::{Attempts, Edge, EdgeSession};
+use crate::measure::Caller;
+
+pub const CALLER: HeaderName = HeaderName::from_static("x-flashbench-caller");
+pub const CAUSE: HeaderName = HeaderName::from_static("x-flashbench-cause");
+const RETRIES: HeaderName = HeaderName::from_static("x-flashbench-retries");
+const COMMITTED: HeaderName = HeaderName::from_static("x-flashbench-may-have-committed");
+
+const MAX_FORM_BYTES: usize = 64 * 1024;
+
+/// Serves `app` at every path that `routes` does not take.
+pub fn serve(edge: Arc<Edge>, app: Arc<dyn App>, listener: TcpListener, routes: Router) {
+    let router = routes.fallback(move |request| answer(edge, app, request));
+    let listener = listener.tap_io(|stream| drop(stream.set_nodelay(true)));
+    tokio::spawn(async move { axum::serve(listener, router).await });
+}
+
+async fn answer(edge: Arc<Edge>, app: Arc<dyn App>, request: Request) -> Response {
+    let (head, body) = request.into_parts();
+    let form = match head.method {
+        Method::GET | Method::HEAD => None,
+        Method::POST => {
+            match to_bytes(body, MAX_FORM_BYTES).await.map(|form| String::from_utf8(form.into())) {
+                Ok(Ok(form)) => Some(format!("{form}&{}", head.uri.query().unwrap_or(""))),
+                _ => {
+                    return (StatusCode::BAD_REQUEST, "the form is not UTF-8, or is over 64 KiB")
+                        .into_response();
+                }
+            }
+        }
+        _ => return (StatusCode::METHOD_NOT_ALLOWED, "use GET or POST").into_response(),
+    };
+    if head.uri.path() == "/" {
+        return Redirect::temporary(app.front_page()).into_response();
+    }
+    let Some(caller) = read_caller(&head.headers, &edge) else {
+        return (StatusCode::BAD_REQUEST, format!("{CALLER} is malformed")).into_response();
+    };
+    let mut work = Box::pin(async move {
+        let query = form.as_deref().or(head.uri.query()).unwrap_or("");
+        let mut session = EdgeSession::new(edge, caller);
+        let page = session.serve(&*app, workload::Request { path: head.uri.path(), query }).await;
+        respond(page, session.attempts)
+    });
+    // A client that hangs up cancels this function. Work that has reached the database must go on
+    // in a task of its own, or a commit could go unreported to the cache.
+    match (&mut work).now_or_never() {
+        Some(response) => response,
+        None => tokio::spawn(work)
+            .await
+            .unwrap_or_else(|_| StatusCode::SERVICE_UNAVAILABLE.into_response()),
+    }
+}
+
+fn respond(page: workload::Result<Page>, attempts: Attempts) -> Response {
+    let mut response = match page {
+        Ok(page) => {
+            let mut response = Response::new(Body::from(page.body));
+            response
+                .headers_mut()
+                .insert(CONTENT_TYPE, HeaderValue::from_static(page.content_type));
+            response
+        }
+        Err(error) => {
+            let status = match error {
+                Error::BadRequest(_) => StatusCode::BAD_REQUEST,
+                Error::NotFound(_) => StatusCode::NOT_FOUND,
+                _ => StatusCode::INTERNAL_SERVER_ERROR,
+            };
+            let mut response =
+                (status, [(CAUSE, error.cause())], error.to_string()).into_response();
+            if attempts.may_have_committed {
+                response.headers_mut().insert(COMMITTED, 1.into());
+            }
+            response
+        }
+    };
+    if attempts.retries > 0 {
+        response.headers_mut().insert(RETRIES, attempts.retries.into());
+    }
+    response
+}
+
+pub fn read_attempts(headers: &HeaderMap) -> Attempts {
+    let retries = headers.get(RETRIES).and_then(|value| value.to_str().ok()?.parse().ok());
+    Attempts { retries: retries.unwrap_or(0), may_have_committed: headers.contains_key(COMMITTED) }
+}
+
+pub fn caller_header(caller: Caller) -> String {
+    format!("{}.{}.{}.{}", caller.group, caller.browser, caller.session, u8::from(caller.measured))
+}
+
+/// Other clients' requests stay out of a run's totals, and count as one session.
+fn read_caller(headers: &HeaderMap, edge: &Edge) -> Option<Caller> {
+    let Some(header) = headers.get(CALLER) else {
+        return Some(Caller { edge: edge.id, browser: u32::MAX, ..Caller::default() });
+    };
+    let mut fields = header.to_str().ok()?.split('.').map(|field| field.parse::<u32>().ok());
+    let group = fields
+        .next()??
+        .try_into()
+        .ok()
+        .filter(|group| usize::from(*group) < edge.blueprint.settings.browsers.len())?;
+    let (browser, session, measured) = (fields.next()??, fields.next()??, fields.next()?? == 1);
+    Some(Caller { edge: edge.id, group, browser, session, measured })
+}

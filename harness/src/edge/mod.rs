@@ -1,0 +1,114 @@
+//! An edge server: the application, its cache, and its connections to the origin.
+
+mod audit;
+pub mod http;
+mod origin;
+mod pool;
+mod read;
+mod session;
+mod transaction;
+mod write;
+
+use std::sync::{Arc, atomic::AtomicU64};
+
+pub use audit::Auditor;
+use db::{Rows, Value};
+use flashcbc::{Cache, Param};
+pub use origin::Origin;
+pub use pool::Pool;
+pub use session::{Attempts, EdgeSession};
+use smallvec::SmallVec;
+pub use write::{Journal, JournalEntry};
+
+use crate::{
+    blueprint::Blueprint,
+    clock::{Clock, Nanos, nanos},
+    measure::{Caller, Provenance, QueryKind, QuerySample, Recorder, Sample},
+};
+
+pub struct Edge {
+    pub id: u16,
+    pub blueprint: Arc<Blueprint>,
+    pub clock: Clock,
+    pub recorder: Recorder,
+    pub origin: Arc<Origin>,
+    pub pool: Pool,
+    /// `None` in mode `none`, where there is nothing for the ledger to judge either.
+    pub cache: Option<Cache<Arc<Entry>>>,
+    pub journal: Journal,
+    pub auditor: Option<Auditor>,
+    /// Numbers the draws of [`workload::Handle::random`].
+    pub chance: AtomicU64,
+}
+
+pub struct Entry {
+    rows: Arc<Rows>,
+    source: Arc<Provenance>,
+}
+
+impl Edge {
+    async fn lease(&self, caller: Caller) -> db::Result<pool::Lease> {
+        let settings = &self.blueprint.settings;
+        // Browsers are dealt to the edges in turn, so this numbers an edge's own browsers.
+        let preferred = (caller.browser / settings.topology.edges) as usize;
+        self.pool.lease(preferred, &self.clock, nanos(settings.database.query_timeout)).await
+    }
+
+    fn count(&self, call: &Call, kind: QueryKind, answered: Nanos, origin: Nanos) {
+        let latency = answered.saturating_sub(call.asked);
+        let sample = QuerySample {
+            caller: call.caller,
+            template: call.template as u32,
+            kind,
+            latency,
+            origin,
+        };
+        self.recorder.record(answered, Sample::Query(sample));
+    }
+
+    async fn execute(&self, connection: &mut db::Connection, call: &Call<'_>) -> db::Result<Rows> {
+        match call.text {
+            Some(text) => Box::pin(connection.query(text, call.params)).await,
+            None => {
+                connection.execute(&self.blueprint.statements[call.template], call.params).await
+            }
+        }
+    }
+}
+
+/// One query, as the application sent it.
+#[derive(Clone, Copy)]
+struct Call<'a> {
+    caller: Caller,
+    template: usize,
+    text: Option<&'a str>,
+    params: &'a [Value],
+    asked: Nanos,
+}
+
+/// Parameters as the cache takes them, without allocating.
+fn cache_params(values: &[Value]) -> SmallVec<[Param<'_>; 8]> {
+    values.iter().map(cache_param).collect()
+}
+
+fn cache_param(value: &Value) -> Param<'_> {
+    let calendar = |date: db::Date| {
+        (date.year() as u16 as u128) << 16 | (date.month() as u128) << 8 | date.day() as u128
+    };
+    match value {
+        Value::Null => Param::Null,
+        Value::Bool(value) => Param::Bool(*value),
+        Value::Int(value) => Param::Int(*value),
+        Value::Float(value) => Param::Float(*value),
+        Value::Text(text) => Param::Text(text),
+        Value::Bytes(bytes) => Param::Bytes(bytes),
+        Value::Decimal(value) => {
+            Param::Other { kind: 0, bits: u128::from_le_bytes(value.serialize()) }
+        }
+        Value::Date(date) => Param::Other { kind: 1, bits: calendar(*date) },
+        Value::Timestamp(time) => {
+            let of_day = time.time().duration_since(jiff::civil::Time::midnight()).as_nanos();
+            Param::Other { kind: 2, bits: calendar(time.date()) << 64 | of_day as u128 }
+        }
+    }
+}

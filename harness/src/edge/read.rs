@@ -1,0 +1,96 @@
+//! A read outside any transaction.
+
+use std::sync::Arc;
+
+use db::Rows;
+use flashcbc::{Source, TemplateId};
+
+use super::{Call, Edge, Entry, cache_params, origin::Errand, session::Pipeline};
+use crate::{
+    clock::Nanos,
+    measure::{Fact, Provenance, QueryKind, Sample},
+};
+
+impl Edge {
+    pub(super) fn try_hit(&self, call: &Call) -> Option<Arc<Rows>> {
+        let template = TemplateId::from_index(call.template);
+        let entry = self.cache.as_ref()?.try_hit(template, &cache_params(call.params))?;
+        Some(self.serve_hit(call, &entry, call.asked))
+    }
+
+    /// `served` is no later than the look-up, so a commit in between cannot outdate the hit.
+    fn serve_hit(&self, call: &Call, entry: &Arc<Entry>, served: Nanos) -> Arc<Rows> {
+        let (source, caller) = (entry.source.clone(), call.caller);
+        self.recorder.record(
+            served,
+            Sample::Fact(Fact::Hit { source, caller, template: call.template as u32 }),
+        );
+        let answered =
+            if self.clock.is_virtual() { served + crate::costs::HIT } else { self.clock.now() };
+        self.count(call, QueryKind::Cached, answered, 0);
+        if let Some(auditor) = &self.auditor {
+            auditor.submit(call, entry, served);
+        }
+        entry.rows.clone()
+    }
+
+    pub(super) async fn read(
+        &self,
+        call: Call<'_>,
+        pipeline: &mut Pipeline,
+    ) -> db::Result<Arc<Rows>> {
+        let Some(cache) = &self.cache else {
+            let (rows, took, answered) = self.fetch(&call, pipeline).await?;
+            self.count(&call, QueryKind::Fetched, answered, took);
+            return Ok(Arc::new(rows));
+        };
+        // Boxed, or every uncached query would carry this larger future around.
+        Box::pin(async {
+            let template = TemplateId::from_index(call.template);
+            let params = &cache_params(call.params);
+            let mut origin = 0;
+            let took_at_origin = &mut origin;
+            let fetch = move |tor: flashcbc::Time| {
+                let tags = self.blueprint.templates.read_tags(template, params).collect();
+                let source = Provenance::new(tor.as_nanos(), tags);
+                self.recorder.record(tor.as_nanos(), Sample::Fact(Fact::Fetch(source.clone())));
+                async move {
+                    let (rows, took, _) = self.fetch(&call, pipeline).await?;
+                    *took_at_origin = took;
+                    let bytes = rows.bytes();
+                    db::Result::Ok((Arc::new(Entry { rows: Arc::new(rows), source }), bytes))
+                }
+            };
+            let (entry, how) = cache.read(template, params, fetch).await?;
+            let now = self.clock.now();
+            let kind = match how {
+                Source::Hit => return Ok(self.serve_hit(&call, &entry, now)),
+                Source::Joined => {
+                    let join = Fact::Join { source: entry.source.clone(), caller: call.caller };
+                    self.recorder.record(now, Sample::Fact(join));
+                    QueryKind::Joined
+                }
+                Source::Fetched => QueryKind::Fetched,
+                _ => QueryKind::Bypassed,
+            };
+            self.count(&call, kind, now, origin);
+            Ok(entry.rows.clone())
+        })
+        .await
+    }
+
+    /// Gives the rows, the time at the origin, and when the answer arrived.
+    async fn fetch(
+        &self,
+        call: &Call<'_>,
+        pipeline: &mut Pipeline,
+    ) -> db::Result<(Rows, Nanos, Nanos)> {
+        let mut connection = self.lease(call.caller).await?;
+        let work = self.execute(&mut connection, call);
+        let errand = Errand::Template(call.template);
+        let (rows, visit) =
+            self.origin.visit(errand, self.clock.now(), pipeline.ride(), work).await;
+        let answered = self.origin.come_home(&visit).await;
+        Ok((rows?, visit.took, answered))
+    }
+}

@@ -1,0 +1,216 @@
+//! The query handle that a workload is given, and the retries around its work.
+
+use std::{
+    future::ready,
+    sync::{Arc, atomic::Ordering::Relaxed},
+    time::Duration,
+};
+
+use db::Value;
+use flashcbc::TemplateId;
+use futures_util::future::Either;
+use rand::Rng;
+use workload::{App, BoxFuture, Error, Handle, Page, Reply, Request, Result, Session, Work};
+
+use super::{Call, Edge, origin::Errand, transaction::Transaction};
+use crate::{
+    clock::{Nanos, nanos},
+    costs,
+    measure::{Caller, QueryKind},
+};
+
+pub struct EdgeSession {
+    edge: Arc<Edge>,
+    pub caller: Caller,
+    /// Of the current interaction.
+    pub attempts: Attempts,
+    transaction: Option<Box<Transaction>>,
+    pipeline: Pipeline,
+    hits: u64,
+}
+
+#[derive(Clone, Copy, Debug, Default)]
+pub struct Attempts {
+    pub retries: u32,
+    pub may_have_committed: bool,
+}
+
+#[derive(Clone, Copy, Default, PartialEq, Eq)]
+pub(super) enum Pipeline {
+    #[default]
+    Off,
+    Empty,
+    Travelling,
+}
+
+impl Pipeline {
+    /// Whether the next statement shares an earlier one's round trip.
+    pub(super) fn ride(&mut self) -> bool {
+        *self != Pipeline::Off
+            && std::mem::replace(self, Pipeline::Travelling) == Pipeline::Travelling
+    }
+}
+
+impl EdgeSession {
+    pub fn new(edge: Arc<Edge>, caller: Caller) -> Self {
+        Self {
+            edge,
+            caller,
+            attempts: Attempts::default(),
+            transaction: None,
+            pipeline: Pipeline::Off,
+            hits: 0,
+        }
+    }
+
+    pub async fn serve(&mut self, app: &dyn App, request: Request<'_>) -> Result<Page> {
+        let mut serving = Serving { app, request, page: None };
+        self.run(&mut serving).await?;
+        serving.page.ok_or_else(|| Error::Logic("the application gave no page".into()))
+    }
+
+    /// Tries again after a deadlock or serialization failure, unless that could repeat a commit.
+    pub async fn run(&mut self, work: &mut dyn Work) -> Result<()> {
+        let outcome = loop {
+            let mut outcome = work.attempt(self).await;
+            self.pipeline = Pipeline::Off;
+            if self.transaction.is_some() {
+                let _ = self.rollback().await;
+                outcome =
+                    outcome.and(Err(Error::Logic("the work ended inside a transaction".into())));
+            }
+            let again = matches!(&outcome, Err(Error::Db(error)) if error.is_retryable())
+                && !self.attempts.may_have_committed
+                && self.attempts.retries < self.edge.blueprint.settings.database.retries;
+            if !again {
+                break outcome;
+            }
+            self.attempts.retries += 1;
+        };
+        let hits = std::mem::take(&mut self.hits);
+        if self.edge.clock.is_virtual() {
+            self.edge.clock.sleep(costs::PAGE + hits * costs::HIT).await;
+        }
+        outcome
+    }
+}
+
+struct Serving<'r> {
+    app: &'r dyn App,
+    request: Request<'r>,
+    page: Option<Page>,
+}
+
+impl Work for Serving<'_> {
+    fn attempt<'a>(&'a mut self, db: &'a mut Session) -> BoxFuture<'a, Result<()>> {
+        Box::pin(async move {
+            self.page = Some(self.app.handle(self.request, db).await?);
+            Ok(())
+        })
+    }
+}
+
+impl Handle for EdgeSession {
+    fn position(&self, name: &str) -> Option<usize> {
+        self.edge.blueprint.positions.get(name).copied()
+    }
+
+    fn send<'a>(
+        &'a mut self,
+        template: usize,
+        text: Option<&'a str>,
+        params: &'a [Value],
+    ) -> Reply<'a> {
+        let Self { edge, transaction, pipeline, attempts, .. } = self;
+        let edge = &*edge;
+        let call = Call { caller: self.caller, template, text, params, asked: edge.clock.now() };
+        let note_failure = move |error| {
+            edge.count(&call, QueryKind::Failed, edge.clock.now(), 0);
+            Error::Db(error)
+        };
+        if let Some(transaction) = transaction {
+            let riding = pipeline.ride();
+            Either::Right(Box::pin(async move {
+                transaction.query(edge, call, riding).await.map_err(note_failure)
+            }))
+        } else if edge.blueprint.templates.invalidates(TemplateId::from_index(template)) {
+            let committed = &mut attempts.may_have_committed;
+            Either::Right(Box::pin(async move {
+                edge.write(call, pipeline, committed).await.map_err(note_failure)
+            }))
+        } else if let Some(rows) = edge.try_hit(&call) {
+            self.hits += 1;
+            Either::Left(ready(Ok(rows)))
+        } else {
+            Either::Right(Box::pin(
+                async move { edge.read(call, pipeline).await.map_err(note_failure) },
+            ))
+        }
+    }
+
+    fn begin_with<'a>(&'a mut self, statement: Option<&'a str>) -> BoxFuture<'a, Result<()>> {
+        Box::pin(async move {
+            // As on PostgreSQL, a BEGIN inside a transaction changes nothing.
+            if self.transaction.is_none() {
+                let begun =
+                    Transaction::begin(&self.edge, self.caller, statement, self.pipeline.ride());
+                self.transaction = Some(Box::new(begun.await?));
+            }
+            Ok(())
+        })
+    }
+
+    fn commit(&mut self) -> BoxFuture<'_, Result<()>> {
+        Box::pin(async move {
+            let Some(transaction) = self.transaction.take() else { return Ok(()) };
+            Ok(transaction
+                .commit(&self.edge, self.pipeline.ride(), &mut self.attempts.may_have_committed)
+                .await?)
+        })
+    }
+
+    fn rollback(&mut self) -> BoxFuture<'_, Result<()>> {
+        Box::pin(async move {
+            let Some(transaction) = self.transaction.take() else { return Ok(()) };
+            Ok(transaction.rollback(&self.edge, self.pipeline.ride()).await?)
+        })
+    }
+
+    fn control<'a>(&'a mut self, statement: &'a str) -> BoxFuture<'a, Result<()>> {
+        Box::pin(async move {
+            let (edge, riding) = (&self.edge, self.pipeline.ride());
+            if let Some(transaction) = &mut self.transaction {
+                return Ok(transaction.control(edge, statement, riding).await?);
+            }
+            let mut connection = edge.lease(self.caller).await?;
+            let work = connection.query(statement, &[]);
+            let (outcome, visit) =
+                edge.origin.visit(Errand::Control, edge.clock.now(), riding, work).await;
+            edge.origin.come_home(&visit).await;
+            Ok(outcome.map(drop)?)
+        })
+    }
+
+    fn pipeline(&mut self, on: bool) {
+        self.pipeline = if on { Pipeline::Empty } else { Pipeline::Off };
+    }
+
+    fn sleep(&mut self, duration: Duration) -> BoxFuture<'_, ()> {
+        let duration: Nanos = nanos(duration);
+        Box::pin(async move {
+            match &mut self.transaction {
+                Some(transaction) => transaction.pause(&self.edge, duration).await,
+                None => self.edge.clock.sleep(duration).await,
+            }
+        })
+    }
+
+    fn elapsed(&self) -> Duration {
+        Duration::from_nanos(self.edge.clock.now())
+    }
+
+    fn random(&mut self) -> u64 {
+        let draw = self.edge.chance.fetch_add(1, Relaxed);
+        workload::seeded(self.edge.blueprint.seed, "edge", draw).next_u64()
+    }
+}

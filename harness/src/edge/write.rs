@@ -1,0 +1,171 @@
+//! Commits: what the cache and the ledger are told, and when.
+//!
+//! The ledger hears of a commit as it happens at the origin. The cache hears when the
+//! acknowledgement reaches the edge, which is the earliest that an edge could know.
+
+use std::sync::Arc;
+
+use db::{ErrorKind, Rows};
+use flashcbc::{Param, Tag, TemplateId, Write};
+use serde::{Deserialize, Serialize};
+use tokio::sync::mpsc::UnboundedSender;
+
+use super::{Call, Edge, cache_params, origin::Errand, pool::Lease, session::Pipeline};
+use crate::{
+    clock::{MILLISECOND, Nanos},
+    measure::{Caller, Fact, QueryKind, Recorder, Sample},
+};
+
+/// A stage of a write, as the ledgers of other machines hear of it.
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub struct JournalEntry {
+    pub at: Nanos,
+    stage: Stage,
+    pub tags: Arc<[Tag]>,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+pub(super) enum Stage {
+    Began,
+    Committed,
+    Ended,
+}
+
+impl JournalEntry {
+    pub fn record(self, recorder: &Recorder, writer: Option<Caller>) {
+        let fact = match self.stage {
+            Stage::Began => Fact::WriteBegan(self.tags),
+            Stage::Committed => Fact::Commit { tags: self.tags, writer },
+            Stage::Ended => Fact::WriteEnded(self.tags),
+        };
+        recorder.record(self.at, Sample::Fact(fact));
+    }
+}
+
+/// Where else a write is reported: the other machines of a cluster, if there are any.
+pub type Journal = Option<UnboundedSender<JournalEntry>>;
+
+impl Edge {
+    /// What the cache must hear of once this call has committed.
+    pub(super) fn write_of(&self, call: &Call, generated_key: Option<i64>) -> Option<Write> {
+        let (templates, template) =
+            (&self.blueprint.templates, TemplateId::from_index(call.template));
+        (self.cache.is_some() && templates.invalidates(template)).then(|| {
+            let mut params = cache_params(call.params);
+            params.extend(generated_key.map(Param::Int));
+            templates.write(template, &params)
+        })
+    }
+
+    pub(super) fn kind_of_uncached(&self, template: usize) -> QueryKind {
+        match self.blueprint.templates.is_update(TemplateId::from_index(template)) {
+            true => QueryKind::Update,
+            false if self.cache.is_some() => QueryKind::Bypassed,
+            false => QueryKind::Fetched,
+        }
+    }
+
+    pub(super) fn journal(
+        &self,
+        stage: Stage,
+        writes: &[Write],
+        at: Nanos,
+        writer: Option<Caller>,
+    ) {
+        if writes.is_empty() || (stage != Stage::Committed && self.auditor.is_none()) {
+            return;
+        }
+        let templates = &self.blueprint.templates;
+        let mut tags: Vec<_> =
+            writes.iter().flat_map(|write| templates.write_tags(write)).collect();
+        tags.sort_unstable();
+        tags.dedup();
+        // In pieces, so that one entry always fits a broker's message.
+        for tags in tags.chunks(1000) {
+            let entry = JournalEntry { at, stage, tags: tags.into() };
+            if let Some(journal) = &self.journal {
+                let _ = journal.send(entry.clone());
+            }
+            entry.record(&self.recorder, writer);
+        }
+    }
+
+    /// A write outside any transaction, which commits by itself.
+    pub(super) async fn write(
+        self: &Arc<Self>,
+        call: Call<'_>,
+        pipeline: &mut Pipeline,
+        may_have_committed: &mut bool,
+    ) -> db::Result<Arc<Rows>> {
+        let mut connection = self.lease(call.caller).await?;
+        // A generated key is not known yet, so this may be wider than what is committed.
+        let intended = self.write_of(&call, None);
+        let work = async {
+            let _only_writer = self.origin.lock_for_writing().await;
+            self.journal(Stage::Began, intended.as_slice(), self.clock.now(), None);
+            self.execute(&mut connection, &call).await
+        };
+        let errand = Errand::Template(call.template);
+        let (rows, visit) =
+            self.origin.visit(errand, self.clock.now(), pipeline.ride(), work).await;
+        let committed = match &rows {
+            Ok(Rows { generated_key: Some(key), .. }) => self.write_of(&call, Some(*key)),
+            Ok(_) => intended.clone(),
+            Err(_) => None,
+        };
+        self.journal(Stage::Committed, committed.as_slice(), visit.finished, Some(call.caller));
+        self.journal(Stage::Ended, intended.as_slice(), visit.finished, None);
+        let answered = self.origin.come_home(&visit).await;
+        *may_have_committed |=
+            self.acknowledge(rows.as_ref().err(), connection, committed.or(intended).as_slice());
+        let rows = rows?;
+        self.count(&call, self.kind_of_uncached(call.template), answered, visit.took);
+        Ok(Arc::new(rows))
+    }
+
+    /// Tells the cache how a commit ended. Gives whether it may have taken effect.
+    pub(super) fn acknowledge(
+        self: &Arc<Self>,
+        error: Option<&db::Error>,
+        connection: Lease,
+        writes: &[Write],
+    ) -> bool {
+        match error.map(|error| error.kind) {
+            None => {
+                if let (Some(cache), [_, ..]) = (&self.cache, writes) {
+                    cache.commit(writes);
+                }
+                true
+            }
+            Some(ErrorKind::ConnectionLost | ErrorKind::Timeout) => {
+                self.await_outcome(connection, writes);
+                true
+            }
+            Some(_) => false,
+        }
+    }
+
+    /// The commit may yet happen, so conflicting reads bypass the cache until its connection is
+    /// known to be finished. The ledger takes it to have happened, at either end of that time.
+    fn await_outcome(self: &Arc<Self>, connection: Lease, writes: &[Write]) {
+        let (Some(cache), [_, ..]) = (&self.cache, writes) else { return };
+        let unknown = cache.begin_unknown(writes);
+        // A connection that still answers has already finished the statement.
+        let lost = connection.is_broken().then(|| connection.identity());
+        self.journal(Stage::Began, writes, self.clock.now(), None);
+        self.journal(Stage::Committed, writes, self.clock.now(), None);
+        let (edge, writes) = (self.clone(), writes.to_vec());
+        tokio::spawn(async move {
+            while let Some(lost) = &lost
+                && edge.pool.connector().ensure_finished(lost).await.is_err()
+            {
+                edge.clock.sleep(200 * MILLISECOND).await;
+            }
+            edge.journal(Stage::Committed, &writes, edge.clock.now(), None);
+            edge.journal(Stage::Ended, &writes, edge.clock.now(), None);
+            if let Some(cache) = &edge.cache {
+                cache.resolve(unknown);
+            }
+        });
+    }
+}

@@ -1,0 +1,101 @@
+//! Running totals, warm-up included, for the progress line and for Prometheus.
+
+use std::fmt::Write;
+
+use serde::{Deserialize, Serialize};
+
+use crate::clock::{Nanos, seconds};
+
+#[derive(Clone, Copy, Debug, Default, Serialize, Deserialize)]
+pub struct Live {
+    pub now: Nanos,
+    pub ok: u64,
+    pub failed: u64,
+    pub miss: u64,
+    pub hit: u64,
+    pub outdated: u64,
+    pub update: u64,
+    pub own_writes_missed: u64,
+    pub invalidation_messages: u64,
+    pub flushes: u64,
+    pub malformed_messages: u64,
+    pub timed_queries: u64,
+    pub query_time: Nanos,
+}
+
+impl Live {
+    pub fn plus(self, other: Live) -> Live {
+        let sum = |field: fn(&Live) -> u64| field(&self).saturating_add(field(&other));
+        Live {
+            now: self.now.max(other.now),
+            ok: sum(|live| live.ok),
+            failed: sum(|live| live.failed),
+            miss: sum(|live| live.miss),
+            hit: sum(|live| live.hit),
+            outdated: sum(|live| live.outdated),
+            update: sum(|live| live.update),
+            own_writes_missed: sum(|live| live.own_writes_missed),
+            invalidation_messages: sum(|live| live.invalidation_messages),
+            flushes: sum(|live| live.flushes),
+            malformed_messages: sum(|live| live.malformed_messages),
+            timed_queries: sum(|live| live.timed_queries),
+            query_time: sum(|live| live.query_time),
+        }
+    }
+
+    /// In Prometheus's text format.
+    pub fn metrics(&self) -> String {
+        let mut text = String::new();
+        let mut family = |name: &str, kind: &str, help: &str, series: &[(&str, f64)]| {
+            let _ =
+                writeln!(text, "# HELP flashbench_{name} {help}\n# TYPE flashbench_{name} {kind}");
+            for (suffix, value) in series {
+                let _ = writeln!(text, "flashbench_{name}{suffix} {value}");
+            }
+        };
+        family(
+            "interactions_total",
+            "counter",
+            "Interactions that this process's browsers finished.",
+            &[(r#"{outcome="ok"}"#, self.ok as f64), (r#"{outcome="failed"}"#, self.failed as f64)],
+        );
+        family(
+            "queries_total",
+            "counter",
+            "Queries at this process's edges.",
+            &[
+                (r#"{kind="miss"}"#, self.miss as f64),
+                (r#"{kind="hit"}"#, self.hit as f64),
+                (r#"{kind="outdated"}"#, self.outdated as f64),
+                (r#"{kind="update"}"#, self.update as f64),
+            ],
+        );
+        family(
+            "query_latency_seconds",
+            "summary",
+            "How long the application waited for queries.",
+            &[("_sum", seconds(self.query_time)), ("_count", self.timed_queries as f64)],
+        );
+        for (name, help, value) in [
+            (
+                "own_writes_missed_total",
+                "Reads that missed their session's write.",
+                self.own_writes_missed,
+            ),
+            (
+                "invalidation_messages_total",
+                "Invalidations, once per receiver.",
+                self.invalidation_messages,
+            ),
+            ("flushes_total", "Caches emptied after lost messages.", self.flushes),
+            (
+                "malformed_messages_total",
+                "Broker messages that were dropped.",
+                self.malformed_messages,
+            ),
+        ] {
+            family(name, "counter", help, &[("", value as f64)]);
+        }
+        text
+    }
+}

@@ -1,0 +1,62 @@
+//! Where samples wait for the collector.
+
+use std::sync::{
+    Arc,
+    atomic::{AtomicUsize, Ordering::Relaxed},
+};
+
+use parking_lot::Mutex;
+
+use super::Sample;
+use crate::clock::Nanos;
+
+const BUFFERS: usize = 64;
+
+static NEXT_BUFFER: AtomicUsize = AtomicUsize::new(0);
+
+thread_local! {
+    static OWN_BUFFER: usize = NEXT_BUFFER.fetch_add(1, Relaxed) % BUFFERS;
+}
+
+/// Aligned so that two threads' buffers never share a cache line.
+#[derive(Default)]
+#[repr(align(128))]
+struct Buffer(Mutex<Vec<(Nanos, Sample)>>);
+
+#[derive(Clone)]
+pub struct Recorder(Arc<[Buffer; BUFFERS]>);
+
+impl Default for Recorder {
+    fn default() -> Self {
+        Self(Arc::new(std::array::from_fn(|_| Buffer::default())))
+    }
+}
+
+impl Recorder {
+    pub fn record(&self, at: Nanos, sample: Sample) {
+        self.0[OWN_BUFFER.with(|index| *index)].0.lock().push((at, sample));
+    }
+
+    pub fn event(&self, at: Nanos, kind: &str, detail: String) {
+        let event = reports::Event { at_s: crate::clock::seconds(at), kind: kind.into(), detail };
+        self.record(at, Sample::Event(Box::new(event)));
+    }
+
+    /// `spare` is swapped in for each buffer in turn, so a thread is held up only for the swap.
+    pub(super) fn drain(
+        &self,
+        spare: &mut Vec<(Nanos, Sample)>,
+        mut take: impl FnMut(Nanos, Sample),
+    ) {
+        for buffer in self.0.iter() {
+            {
+                let mut samples = buffer.0.lock();
+                if samples.is_empty() {
+                    continue;
+                }
+                std::mem::swap(&mut *samples, spare);
+            }
+            spare.drain(..).for_each(|(at, sample)| take(at, sample));
+        }
+    }
+}

@@ -1,0 +1,80 @@
+//! One measured happening.
+
+use super::Fact;
+use crate::clock::Nanos;
+
+/// On whose behalf an edge works.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub struct Caller {
+    pub edge: u16,
+    pub group: u16,
+    pub browser: u32,
+    /// Counts the browser's sessions.
+    pub session: u32,
+    /// The interaction began after the warm-up, so it and all its queries count in the totals.
+    pub measured: bool,
+}
+
+/// Recorded with the time at which it ended.
+pub enum Sample {
+    Query(QuerySample),
+    Interaction(InteractionSample),
+    Fact(Fact),
+    /// A COMMIT's time at the origin.
+    Commit {
+        origin: Nanos,
+        measured: bool,
+    },
+    /// How late an open loop let a request go.
+    Lag {
+        lag: Nanos,
+        measured: bool,
+    },
+    Dropped {
+        caller: Caller,
+        count: u64,
+    },
+    Invalidation {
+        edge: u16,
+    },
+    Flush {
+        edge: u16,
+        count: u64,
+    },
+    Event(Box<reports::Event>),
+}
+
+pub struct QuerySample {
+    pub caller: Caller,
+    pub template: u32,
+    pub kind: QueryKind,
+    pub latency: Nanos,
+    /// The time at the origin, for a query that went there.
+    pub origin: Nanos,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum QueryKind {
+    /// The ledger counts it later, as a hit or as outdated.
+    Cached,
+    Fetched,
+    Bypassed,
+    Joined,
+    Update,
+    Failed,
+}
+
+pub struct InteractionSample {
+    pub caller: Caller,
+    pub interaction: u32,
+    pub latency: Nanos,
+    pub retries: u32,
+    pub effect: Option<&'static str>,
+    pub failed: Option<Box<Failed>>,
+}
+
+pub struct Failed {
+    pub cause: String,
+    pub message: String,
+    pub may_have_committed: bool,
+}

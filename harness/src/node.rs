@@ -1,0 +1,366 @@
+//! The part of a variant that one process runs: all of it, or an agent's share.
+
+use std::{net::SocketAddr, sync::Arc, time::Duration};
+
+use axum::Router;
+use db::{Connector, Engine};
+use flashcbc::{Cache, Config, Invalidator, Time};
+use parking_lot::Mutex;
+use scenarios::Transport;
+use serde::{Deserialize, Serialize};
+use tokio::{
+    net::{TcpListener, TcpSocket},
+    sync::mpsc::UnboundedSender,
+};
+
+use crate::{
+    blueprint::Blueprint,
+    browsers::{Crowd, HttpEdge, Share, Way},
+    clock::{Clock, MILLISECOND, Nanos, SECOND, nanos},
+    costs::Costs,
+    edge::{self, Auditor, Edge, Entry, JournalEntry, Origin, Pool},
+    failure::{Failure, Result},
+    measure::{Collector, Live, Recorder, Sample, Window},
+    post::{Addressees, Letter, Outbox},
+    stop::Stop,
+    workers::{self, CpuMeter},
+};
+
+/// How long a commit may take to reach the ledger from another thread or another machine.
+pub const LEDGER_DELAY: Nanos = 2 * SECOND;
+const COLLECT_EVERY: Nanos = 100 * MILLISECOND;
+/// How long interactions that are under way get to finish after an early stop.
+const STOP_GRACE: Nanos = 500 * MILLISECOND;
+
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub struct Assignment {
+    pub edges: Vec<u32>,
+    pub browsers: Share,
+    pub invalidator: bool,
+}
+
+impl Assignment {
+    pub fn everything(blueprint: &Blueprint) -> Self {
+        Self {
+            edges: (0..blueprint.settings.topology.edges).collect(),
+            browsers: Share::all(),
+            invalidator: true,
+        }
+    }
+}
+
+pub struct Setup {
+    pub blueprint: Arc<Blueprint>,
+    pub connector: Connector,
+    pub assignment: Assignment,
+    pub audit: bool,
+    /// Where the first edge listens, if edges speak HTTP. The others take the next ports, or with
+    /// port 0 any.
+    pub listen: SocketAddr,
+}
+
+/// Connected and listening, but not yet running.
+pub struct Ready {
+    setup: Setup,
+    pools: Vec<Pool>,
+    listeners: Vec<TcpListener>,
+    audit_pool: Option<Pool>,
+}
+
+/// How a node meets the world outside it.
+pub struct Wiring {
+    pub window: Window,
+    /// Every edge's host and port, if edges speak HTTP.
+    pub addresses: Vec<String>,
+    pub live: Arc<Mutex<Live>>,
+    /// Served by each edge beside the application.
+    pub routes: Router,
+    pub uplink: Option<Uplink>,
+}
+
+/// To the other machines of a cluster.
+pub struct Uplink {
+    pub letters: UnboundedSender<Letter>,
+    pub journal: UnboundedSender<JournalEntry>,
+    pub clock_margin: Nanos,
+}
+
+pub struct Node {
+    pub clock: Clock,
+    pub recorder: Recorder,
+    pub addressees: Arc<Addressees>,
+    pub collector: Arc<Mutex<Collector>>,
+    live: Arc<Mutex<Live>>,
+    crowd: Arc<Crowd>,
+    browsers: Share,
+}
+
+#[derive(Clone, Copy, Debug, Serialize, Deserialize)]
+pub struct Ending {
+    /// When the browsers were stopped, if that was early.
+    pub stopped: Option<Nanos>,
+    pub cpu_share: Option<f64>,
+}
+
+impl Ready {
+    pub async fn new(setup: Setup) -> Result<Self> {
+        let settings = &setup.blueprint.settings;
+        let connector = match settings.clock {
+            scenarios::Clock::Real => {
+                setup.connector.clone().with_query_timeout(settings.database.query_timeout)
+            }
+            scenarios::Clock::Virtual => setup.connector.clone().inline(),
+        };
+        let (mut pools, mut listeners, mut audit_pool) = (Vec::new(), Vec::new(), None);
+        for index in 0..setup.assignment.edges.len() {
+            pools
+                .push(Pool::open(connector.clone(), settings.database.connections as usize).await?);
+            if speaks_http(&setup.blueprint) {
+                listeners.push(listen(setup.listen, index)?);
+            }
+        }
+        if setup.audit && !pools.is_empty() {
+            audit_pool = Some(Pool::open(connector, Auditor::CONNECTIONS).await?);
+        }
+        Ok(Self { setup, pools, listeners, audit_pool })
+    }
+
+    pub fn addresses(&self) -> Vec<SocketAddr> {
+        self.listeners.iter().filter_map(|listener| listener.local_addr().ok()).collect()
+    }
+
+    /// Starts the edges at the clock's zero.
+    pub async fn start(self, clock: Clock, wiring: Wiring) -> Result<Node> {
+        let Self {
+            setup: Setup { blueprint, connector, assignment, .. },
+            pools,
+            listeners,
+            audit_pool,
+        } = self;
+        let (settings, recorder) = (&blueprint.settings, Recorder::default());
+        let model = clock
+            .is_virtual()
+            .then(|| Costs::of(settings, &blueprint.template_names()))
+            .transpose()?;
+        let model = model.map(|costs| (costs, settings.database.workers));
+        let wan_rtt = nanos(settings.topology.wan_rtt);
+        let origin = Arc::new(Origin::new(
+            clock.clone(),
+            wan_rtt,
+            connector.engine() == Engine::Sqlite,
+            model,
+        ));
+        let clock_margin = wiring.uplink.as_ref().map_or(0, |uplink| uplink.clock_margin);
+        let config = blueprint.cache_config(Duration::from_nanos(clock_margin));
+        let (outbox, wan) = Outbox::new(&clock);
+        let auditor = audit_pool
+            .map(|pool| Auditor::start(pool, blueprint.clone(), clock.clone(), recorder.clone()));
+        let edge = |(&id, pool): (&u32, Pool)| {
+            Arc::new(Edge {
+                id: id as u16,
+                blueprint: blueprint.clone(),
+                clock: clock.clone(),
+                recorder: recorder.clone(),
+                origin: origin.clone(),
+                pool,
+                cache: config
+                    .clone()
+                    .map(|config| cache(id, &blueprint, config, &clock, &recorder, outbox.clone())),
+                journal: wiring.uplink.as_ref().map(|uplink| uplink.journal.clone()),
+                auditor: auditor.clone(),
+                chance: (u64::from(id) << 48).into(),
+            })
+        };
+        let edges: Vec<_> = assignment.edges.iter().zip(pools).map(edge).collect();
+        let ways = ways(&blueprint, &edges, &wiring.addresses)?;
+        let invalidator = config
+            .filter(|_| assignment.invalidator && blueprint.has_invalidator())
+            .map(|config| {
+                Invalidator::new(
+                    0..settings.topology.edges,
+                    blueprint.templates.clone(),
+                    config,
+                    Time::from_nanos(0),
+                )
+            });
+
+        clock.sleep_until(0).await;
+        let addressees = Addressees::start(&edges, invalidator, outbox);
+        let (here, uplink) = (addressees.clone(), wiring.uplink);
+        tokio::spawn(wan.carry(wan_rtt / 2, move |letter| match &uplink {
+            Some(uplink) => drop(uplink.letters.send(letter)),
+            None => here.deliver(letter).expect("a process's own messages are well formed"),
+        }));
+        if let Some(app) = blueprint.workload.app() {
+            for (edge, listener) in edges.iter().zip(listeners) {
+                edge::http::serve(edge.clone(), app.clone(), listener, wiring.routes.clone());
+            }
+        }
+        let collector = Collector::new(
+            recorder.clone(),
+            blueprint.layout(wiring.window),
+            LEDGER_DELAY,
+            clock_margin,
+        );
+        let collector = Arc::new(Mutex::new(collector));
+        tokio::spawn(keep_collecting(collector.clone(), clock.clone(), wiring.live.clone()));
+        let (window, stop) = (wiring.window, Stop::default());
+        let crowd = Arc::new(Crowd {
+            blueprint,
+            clock: clock.clone(),
+            recorder: recorder.clone(),
+            window,
+            ways,
+            stop,
+        });
+        Ok(Node {
+            clock,
+            recorder,
+            addressees,
+            collector,
+            live: wiring.live,
+            crowd,
+            browsers: assignment.browsers,
+        })
+    }
+}
+
+impl Node {
+    /// Runs this process's browsers until each has had its last answer, or `stop` is requested.
+    pub async fn drive(&self, stop: &Stop) -> Result<Ending> {
+        let (settings, window) = (&self.crowd.blueprint.settings, self.crowd.window);
+        let mut browsers = self.crowd.release(&self.browsers);
+        let mut cpu = None;
+        let stopped = loop {
+            while let Some(finished) = browsers.try_join_next() {
+                finished.map_err(|error| {
+                    Failure::run(format!("a browser crashed ({error}); please report this"))
+                })?;
+            }
+            let now = self.clock.now();
+            if now >= window.warmup {
+                cpu.get_or_insert_with(CpuMeter::start);
+            }
+            if browsers.is_empty() && (now >= window.end || counts_interactions(settings)) {
+                break None;
+            }
+            if stop.is_requested() {
+                self.crowd.stop.request();
+                self.clock.sleep(STOP_GRACE).await;
+                break Some(now);
+            }
+            self.clock
+                .sleep(if self.clock.is_virtual() { COLLECT_EVERY } else { 20 * MILLISECOND })
+                .await;
+        };
+        let cores = workers::threads(settings).min(workers::cores());
+        let cpu_share = cpu.filter(|_| !self.clock.is_virtual()).map(|cpu| cpu.share_of(cores));
+        Ok(Ending { stopped, cpu_share })
+    }
+
+    /// Judges the last hits. Call it once no browser is left anywhere.
+    pub fn settle(&self) {
+        self.addressees.count_flushes();
+        *self.live.lock() = self.collector.lock().settle(self.clock.now());
+    }
+}
+
+/// Whether the run ends with its last interaction, rather than at a set time.
+pub fn counts_interactions(settings: &scenarios::Settings) -> bool {
+    settings.browsers.iter().all(|group| group.interactions.is_some())
+}
+
+pub fn speaks_http(blueprint: &Blueprint) -> bool {
+    let settings = &blueprint.settings;
+    settings.topology.transport == Transport::Http
+        && settings.clock == scenarios::Clock::Real
+        && blueprint.workload.app().is_some()
+}
+
+pub fn listen(first: SocketAddr, index: usize) -> Result<TcpListener> {
+    let port =
+        if first.port() == 0 { Ok(0) } else { u16::try_from(usize::from(first.port()) + index) };
+    let port = port.map_err(|_| {
+        Failure::input(format!("--listen {first} leaves too few ports; start lower"))
+    })?;
+    let address = SocketAddr::new(first.ip(), port);
+    let bind = || {
+        let socket = if address.is_ipv4() { TcpSocket::new_v4() } else { TcpSocket::new_v6() }?;
+        socket.set_reuseaddr(true)?;
+        socket.bind(address)?;
+        // A crowd connects all at once, and a full backlog would cost it a second's retry.
+        socket.listen(16_384)
+    };
+    bind().map_err(|error| {
+        Failure::input(format!("cannot listen on {address}: {error}; choose another with --listen"))
+    })
+}
+
+fn cache(
+    id: u32,
+    blueprint: &Blueprint,
+    config: Config,
+    clock: &Clock,
+    recorder: &Recorder,
+    outbox: Outbox,
+) -> Cache<Arc<Entry>> {
+    let peers = 0..blueprint.settings.topology.edges;
+    let core =
+        flashcbc::Edge::new(id, peers, blueprint.templates.clone(), config, Time::from_nanos(0));
+    let (clock, recorder) = (clock.clone(), recorder.clone());
+    Cache::new(
+        core,
+        Arc::new(move || Time::from_nanos(clock.now())),
+        move |destination, message| {
+            // Other messages count at the edge that receives them; these go to no edge.
+            let counts_here =
+                destination == flashcbc::Destination::Invalidator && message.is_invalidation();
+            let sent = outbox.send((destination, message));
+            if counts_here {
+                recorder.record(sent, Sample::Invalidation { edge: id as u16 });
+            }
+        },
+    )
+}
+
+fn ways(
+    blueprint: &Blueprint,
+    edges: &[Arc<Edge>],
+    addresses: &[String],
+) -> Result<Vec<Option<Way>>> {
+    let settings = &blueprint.settings;
+    let mut ways: Vec<_> = (0..settings.topology.edges).map(|_| None).collect();
+    if speaks_http(blueprint) {
+        // A page is several queries, each of which may wait for a connection and then hang.
+        let patience = settings.database.query_timeout * 4 + settings.topology.wan_rtt * 1000;
+        for (way, address) in ways.iter_mut().zip(addresses) {
+            let edge = HttpEdge::new(HttpEdge::client().map_err(Failure::run)?, address, patience);
+            let edge = edge.ok_or_else(|| {
+                Failure::input(format!("{address:?} is not a host and port; check --advertise"))
+            })?;
+            *way = Some(Way::Http(Arc::new(edge)));
+        }
+    } else {
+        let app = blueprint.workload.app();
+        for edge in edges {
+            ways[usize::from(edge.id)] = Some(Way::Direct(edge.clone(), app.clone()));
+        }
+    }
+    Ok(ways)
+}
+
+async fn keep_collecting(collector: Arc<Mutex<Collector>>, clock: Clock, live: Arc<Mutex<Live>>) {
+    loop {
+        clock.sleep(if clock.is_virtual() { SECOND } else { COLLECT_EVERY }).await;
+        let (collector, live, now) = (collector.clone(), live.clone(), clock.now());
+        let collect = move || {
+            let totals = collector.lock().collect(now);
+            *live.lock() = totals;
+        };
+        if clock.is_virtual() {
+            collect();
+        } else {
+            let _ = tokio::task::spawn_blocking(collect).await;
+        }
+    }
+}

@@ -1,0 +1,192 @@
+//! Puts what was measured into the saved record, and judges it.
+
+use reports::{Environment, Event, Figures, Results, Throughput, Variant, Warning, WarningKind};
+use scenarios::{Clock, Mode, Plan, Scenario, Settings};
+
+use super::Outcome;
+use crate::{
+    blueprint::Blueprint,
+    browsers::expected_arrivals,
+    clock::{Nanos, nanos, seconds},
+    failure::{Failure, Result},
+    measure::Window,
+    node::counts_interactions,
+    target::Target,
+    workers,
+};
+
+pub async fn begin(scenario: &Scenario, target: &Target) -> Result<Results> {
+    let server = target.database().info().await?;
+    Ok(Results {
+        format: reports::FORMAT,
+        name: scenario.name.clone(),
+        description: scenario.description.clone(),
+        started: format!("{:.0}", jiff::Timestamp::now()),
+        scenario: scenario.resolved(),
+        environment: Environment {
+            flashbench: env!("CARGO_PKG_VERSION").into(),
+            database: target.location().to_string(),
+            server: format!("{} {}", server.product, server.version),
+            server_settings: server.settings,
+            os: format!("{} {}", std::env::consts::OS, std::env::consts::ARCH),
+            cores: workers::cores() as u32,
+            clock: match scenario.base.clock {
+                Clock::Real => reports::Clock::Real,
+                Clock::Virtual => reports::Clock::Virtual,
+            },
+        },
+        ..Results::default()
+    })
+}
+
+/// A plan's name, with what tells it from others of that name.
+pub fn title(plan: &Plan, scenario: &Scenario) -> String {
+    let outline = |plan: &Plan| Variant {
+        name: plan.name.clone(),
+        settings: plan.overrides.clone(),
+        ..Variant::default()
+    };
+    outline(plan).label(&scenario.plans.iter().map(outline).collect::<Vec<_>>())
+}
+
+pub fn variant(
+    plan: &Plan,
+    repeat: u32,
+    blueprint: &Blueprint,
+    outcome: Outcome,
+    audit: bool,
+) -> Variant {
+    let Outcome { report, ending, cluster, .. } = outcome;
+    let (settings, window) = (&plan.settings, Window::of(&plan.settings));
+    let planned_end =
+        if counts_interactions(settings) { report.last_answer.min(window.end) } else { window.end };
+    let sending_ended = ending.stopped.map_or(planned_end, |stopped| stopped.min(window.end));
+    let until = report.measured_until(sending_ended);
+    let measured_s = seconds(until.saturating_sub(window.warmup));
+
+    let mut measured = report.into_measurements(window, until);
+    measured.events.extend(group_events(settings, until));
+    for edge in 0..settings.topology.edges {
+        measured.by_edge.entry(edge.to_string()).or_default();
+    }
+    let groups = settings.browsers.iter().map(|group| &group.name);
+    groups.for_each(|name| _ = measured.by_group.entry(name.clone()).or_default());
+    list_everything(&mut measured.total, blueprint);
+    if audit {
+        let parts = [&mut measured.by_group, &mut measured.by_edge, &mut measured.by_agent];
+        for figures in
+            parts.into_iter().flat_map(|part| part.values_mut()).chain([&mut measured.total])
+        {
+            let found = &mut figures.consistency;
+            for count in [&mut found.audited, &mut found.wrong_hits, &mut found.wrong_outdated] {
+                count.get_or_insert(0);
+            }
+        }
+    }
+    measured.finish(measured_s);
+
+    let asked = settings
+        .browsers
+        .iter()
+        .filter_map(|group| expected_arrivals(group, window.warmup, sending_ended));
+    let asked = asked.reduce(|sum, group| sum + group).filter(|_| sending_ended > window.warmup);
+    let delays = matches!(settings.cache.mode, Mode::GlobecbcWeak | Mode::Flashcbc);
+    Variant {
+        name: plan.name.clone(),
+        repeat,
+        settings: plan.overrides.clone(),
+        seed: blueprint.seed,
+        complete: false,
+        mode: settings.cache.mode.as_str().into(),
+        tti_ms: settings.cache.tti.filter(|_| delays).map(milliseconds),
+        wan_rtt_ms: milliseconds(settings.topology.wan_rtt),
+        edges: settings.topology.edges,
+        warmup_s: seconds(window.warmup),
+        measured_s,
+        closed_loop: settings.browsers.iter().any(|group| group.count.is_some()),
+        asked_per_second: asked.map(|asked| asked / seconds(sending_ended - window.warmup)),
+        generator_cpu_share: ending.cpu_share,
+        throughput: blueprint
+            .workload
+            .throughput_name()
+            .map(|(name, note)| Throughput { name, note }),
+        measured,
+        invariants: Vec::new(),
+        conflict_map: blueprint.conflict_map(),
+        cluster,
+    }
+}
+
+/// A count of zero is a result too, and a threshold may ask for it.
+fn list_everything(total: &mut Figures, blueprint: &Blueprint) {
+    for name in blueprint.template_names() {
+        total.queries.by_template.entry(name).or_default();
+    }
+    for interaction in blueprint.workload.interactions() {
+        total.interactions.by_name.entry(interaction.name).or_default().limit_ms =
+            interaction.limit.map(milliseconds);
+    }
+}
+
+fn milliseconds(duration: std::time::Duration) -> f64 {
+    nanos(duration) as f64 / 1e6
+}
+
+fn group_events(settings: &Settings, until: Nanos) -> Vec<Event> {
+    let mut events = Vec::new();
+    for group in &settings.browsers {
+        let ramp_end = (!group.ramp.is_zero()).then(|| group.start + group.ramp);
+        for (kind, at) in [
+            ("group_start", Some(group.start)),
+            ("group_ramp_end", ramp_end),
+            ("group_stop", group.stop),
+        ] {
+            if let Some(at) = at.map(nanos).filter(|at| (1..until).contains(at)) {
+                events.push(Event {
+                    at_s: seconds(at),
+                    kind: kind.into(),
+                    detail: group.name.clone(),
+                });
+            }
+        }
+    }
+    events
+}
+
+pub fn conclude(results: &mut Results, scenario: &Scenario, failure: Option<&Failure>) {
+    results.complete = failure.is_none();
+    results.thresholds = reports::judge(&scenario.thresholds, &results.variants);
+    if let Some(failure) = failure {
+        let message = format!("the run did not finish: {failure}");
+        results.warnings.push(Warning { kind: WarningKind::Incomplete, variant: None, message });
+    }
+    results.warnings.extend(reports::doubts_of_run(&results.variants, results.environment.clock));
+}
+
+/// How a run that finished should exit.
+pub fn verdict(results: &Results) -> Result<()> {
+    for variant in &results.variants {
+        let (label, interactions) =
+            (variant.label(&results.variants), &variant.measured.total.interactions);
+        if interactions.failed > interactions.ok {
+            let commonest = interactions.failures.values().max_by_key(|failure| failure.count);
+            let example = commonest.map_or("", |failure| &failure.example);
+            return Err(Failure::run(format!(
+                "most interactions of {label} failed, for example: {example}"
+            )));
+        }
+        if let Some(broken) = variant.invariants.iter().find(|invariant| !invariant.holds) {
+            return Err(Failure::check(format!(
+                "after {label}, an invariant is broken: {} ({})",
+                broken.name, broken.detail
+            )));
+        }
+    }
+    match results.thresholds.iter().filter(|verdict| !verdict.passed).count() {
+        0 => Ok(()),
+        failed => Err(Failure::check(format!(
+            "{failed} of {} threshold checks failed",
+            results.thresholds.len()
+        ))),
+    }
+}
