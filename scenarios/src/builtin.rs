@@ -21,6 +21,12 @@ const BUILTINS: &[Builtin] = embed![
     "rubbos",
     "rubbos-flash-crowd",
     "sql-example",
+    "paper-cache-size",
+    "paper-tti",
+    "paper-edges",
+    "paper-weak",
+    "paper-scaling",
+    "paper-consistency",
 ];
 
 #[derive(Clone, Copy, Debug)]
