@@ -99,11 +99,7 @@ impl Connection {
     pub async fn commit(&mut self) -> Result<()> {
         let outcome = match &self.driver {
             Driver::Postgres(session) if session.aborted => Err(aborted()),
-            Driver::Sqlite(session)
-                if !session.in_transaction && self.transaction != Transaction::RolledBack =>
-            {
-                Ok(())
-            }
+            _ if self.has_nothing_to_end() => Ok(()),
             _ => self.run(Request::Text("COMMIT")).await.map(drop),
         };
         match &outcome {
@@ -120,10 +116,17 @@ impl Connection {
 
     pub async fn rollback(&mut self) -> Result<()> {
         self.transaction = Transaction::None;
-        match &self.driver {
-            Driver::Sqlite(session) if !session.in_transaction && !self.is_broken() => Ok(()),
-            _ => self.run(Request::Text("ROLLBACK")).await.map(drop),
+        if self.has_nothing_to_end() {
+            return Ok(());
         }
+        self.run(Request::Text("ROLLBACK")).await.map(drop)
+    }
+
+    /// Outside a transaction the servers accept COMMIT and ROLLBACK, but SQLite does not.
+    fn has_nothing_to_end(&self) -> bool {
+        matches!(&self.driver, Driver::Sqlite(session) if !session.in_transaction)
+            && self.transaction != Transaction::RolledBack
+            && !self.is_broken()
     }
 
     pub fn is_broken(&self) -> bool {

@@ -59,6 +59,12 @@ struct Stop {
     abandoned: AtomicBool,
 }
 
+impl Stop {
+    fn after(&self, limit: Option<Duration>) {
+        *self.deadline.lock() = limit.and_then(|limit| Instant::now().checked_add(limit));
+    }
+}
+
 impl Session {
     pub async fn open(file: File, inline: bool, timeout: Option<Duration>) -> Result<Self> {
         let open = move || {
@@ -77,11 +83,12 @@ impl Session {
         let patience = Duration::from_secs(600);
         connection.busy_timeout(timeout.unwrap_or(patience).min(patience))?;
         connection.set_prepared_statement_cache_capacity(1024);
+        // No mmap: every connection maps the file anew after any other has written, which makes
+        // a workload with a few writes much slower than plain reads do.
         let synchronous = if file.temporary { "OFF" } else { "NORMAL" };
         connection.execute_batch(&format!(
             "PRAGMA synchronous = {synchronous}; PRAGMA journal_mode = WAL; \
-             PRAGMA case_sensitive_like = ON; PRAGMA cache_size = -8192; \
-             PRAGMA mmap_size = 1073741824"
+             PRAGMA case_sensitive_like = ON; PRAGMA cache_size = -8192"
         ))?;
         let stop = Arc::new(Stop::default());
         let watched = stop.clone();
@@ -98,8 +105,7 @@ impl Session {
         if let Some(outcome) = self.run_here(request) {
             return outcome;
         }
-        *self.stop.deadline.lock() =
-            self.timeout.and_then(|limit| Instant::now().checked_add(limit));
+        self.stop.after(self.timeout);
         let shared = self.shared.clone();
         let work: Job = match request {
             Request::Text(sql) => {
@@ -124,11 +130,10 @@ impl Session {
         let mut open = self.shared.lock();
         let quick_read = matches!(request, Request::Prepared(statement, _)
             if !self.inline && open.seen.get(&statement.id).is_some_and(|seen| seen.quick_read));
-        if quick_read {
-            *self.stop.deadline.lock() = Some(Instant::now() + BUDGET);
-        } else if !self.inline {
+        if !quick_read && !self.inline {
             return None;
         }
+        self.stop.after(if quick_read { Some(BUDGET) } else { self.timeout });
         let outcome = open.run(request);
         self.in_transaction = !open.connection.is_autocommit();
         let overran = quick_read && outcome.as_ref().is_err_and(|e| e.kind == ErrorKind::Timeout);

@@ -30,7 +30,7 @@ pub struct Relation {
     pub cascades_to: Vec<String>,
     /// What it inherits from, or is a partition of.
     pub parents: Vec<String>,
-    /// Partial indexes too. An expression appears as an empty name.
+    /// Partial indexes too. Of a key on expressions, only its plain columns.
     pub unique_keys: Vec<Vec<String>>,
 }
 
@@ -141,10 +141,10 @@ fn add_column(relation: &mut Relation, row: Row) -> Result<()> {
 }
 
 fn add_key_column(relation: &mut Relation, row: Row) -> Result<()> {
-    let name = row.get::<Option<String>>(2)?.unwrap_or_default();
+    let name = row.get::<Option<String>>(2)?;
     match relation.unique_keys.last_mut() {
-        Some(key) if row.get::<i64>(3)? > 1 => key.push(name),
-        _ => relation.unique_keys.push(vec![name]),
+        Some(key) if row.get::<i64>(3)? > 1 => key.extend(name),
+        _ => relation.unique_keys.push(Vec::from_iter(name)),
     }
     Ok(())
 }

@@ -33,9 +33,8 @@ pub async fn connect(connector: &Connector) -> Result<Connection> {
         Engine::MySql => {
             "SET sql_mode = 'STRICT_ALL_TABLES,NO_AUTO_VALUE_ON_ZERO,NO_ENGINE_SUBSTITUTION', sql_safe_updates = 0"
         }
-        // The sorter that builds indexes takes as much memory as the cache. Mapped pages would
-        // make the process look as large as the data.
-        Engine::Sqlite => "PRAGMA cache_size = -32768; PRAGMA mmap_size = 0",
+        // The sorter that builds indexes takes as much memory as the cache.
+        Engine::Sqlite => "PRAGMA cache_size = -32768",
     };
     connection.query(settings, &[]).await?;
     Ok(connection)

@@ -98,12 +98,24 @@ async fn restore_table(
     reset_generated_key(connection, dialect, table, last_key).await?;
     let tidy = match dialect.engine {
         // Also when no row differs: rolled-back and reverted writes leave dead rows too.
-        Engine::Postgres => format!("VACUUM (ANALYZE, INDEX_CLEANUP ON) {name}"),
+        Engine::Postgres => {
+            let analyse = needs_statistics(connection, &name, changed).await?;
+            format!("VACUUM (ANALYZE {analyse}, INDEX_CLEANUP ON) {name}")
+        }
         Engine::MySql if changed > 0 => format!("ANALYZE TABLE {name}"),
         // SQLite's statistics are still those of the load.
         _ => return Ok(()),
     };
     connection.query(&tidy, &[]).await.map(drop)
+}
+
+/// Sampling is most of a restore's work, and the rows are again those that were sampled. So it is
+/// repeated only after 2% of them changed: by then autovacuum may have sampled other rows, or be
+/// about to start in mid-run.
+async fn needs_statistics(connection: &mut Connection, name: &str, changed: u64) -> Result<bool> {
+    let sql = "SELECT 1 FROM pg_class WHERE oid = $1::regclass \
+               AND pg_stat_get_mod_since_analyze(oid) + $2 > reltuples / 50";
+    Ok(!connection.query(sql, params![name, changed as i64]).await?.is_empty())
 }
 
 fn put_back_originals(dialect: Dialect, table: &Table) -> Vec<String> {
