@@ -6,8 +6,8 @@ use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
 use crate::error::{Error, Result};
+use crate::names;
 use crate::spelling::{Any, Given, Or, Spelling, Whole};
-use crate::{limits, names};
 
 macro_rules! within {
     ($range:path) => {
@@ -280,8 +280,6 @@ impl Workload {
         let fail = |problem: &str| Err(Error::of_key("workload.scripts", problem));
         if self.scripts.is_empty() {
             return fail("is missing; add a [[workload.scripts]] with sql, file or builtin");
-        } else if self.scripts.len() > limits::SCRIPTS {
-            return fail(&format!("has more than {} scripts; use fewer", limits::SCRIPTS));
         } else if self.scripts.iter().all(|script| script.weight == 0) {
             return fail("all have weight 0; give at least one a weight of 1 or more");
         }

@@ -8,7 +8,7 @@ use crate::key::Key;
 use crate::overrides::{self, Override};
 use crate::spelling::{Spelling, Whole};
 use crate::tree::{Node, Place, Value};
-use crate::{limits, names, typed};
+use crate::{limits, names, rules, typed};
 
 /// The keys that are not settings, so that no variant can change them.
 pub const OUTER_KEYS: [&str; 8] =
@@ -239,11 +239,9 @@ fn sections(list: Option<Node>, name: &str, most: usize) -> Result<Vec<Node>> {
     let key = Key::parse(name);
     let is_section = |member: &Node| matches!(member.value, Value::Table(_));
     match list.items().filter(|members| members.iter().all(is_section)) {
-        Some(members) if members.len() <= most => Ok(members),
         Some(members) => {
-            let problem =
-                format!("has {} members, over the limit of {most}; use fewer", members.len());
-            Err(Error::of_key(key, problem).at(&list.place))
+            rules::at_most(name, members.len(), most).map_err(|error| error.at(&list.place))?;
+            Ok(members)
         }
         None => Err(Error::new(typed::wrong_shape(&key, true)).about(&key, &list)),
     }

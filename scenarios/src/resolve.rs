@@ -12,7 +12,7 @@ use crate::error::{Error, Result};
 use crate::key::Key;
 use crate::settings::{Clock, Group, Settings, Transport};
 use crate::tree::{Node, Value};
-use crate::typed;
+use crate::{limits, rules, typed};
 
 const TRANSITIONS_BYTES: u64 = 1 << 20;
 
@@ -25,6 +25,13 @@ pub struct Resolver {
 impl Resolver {
     /// Checks each value by itself. Whether they fit together is for `rules`.
     pub fn settings(&mut self, tree: &Node) -> Result<Settings> {
+        // Before any work that grows with the square of their length.
+        for (list, most) in [("browsers", limits::GROUPS), ("workload.scripts", limits::SCRIPTS)] {
+            if let Some(Node { value: Value::List(members), place }) = tree.find(&Key::parse(list))
+            {
+                rules::at_most(list, members.len(), most).map_err(|error| error.at(place))?;
+            }
+        }
         let mut tree = tree.clone();
         variables_as_text(&mut tree);
         let mut settings: Settings = typed::read(&tree, Key::default())?;

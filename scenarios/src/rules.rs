@@ -39,6 +39,7 @@ impl Rules {
             return Ok(vocabulary.clone());
         }
         described.check_keys()?;
+        at_most("workload.scripts", described.scripts.len(), limits::SCRIPTS)?;
         distinct_names("workload.scripts", described.scripts.iter().map(|script| &*script.name))?;
         let built = described.build(engine, settings.seed)?;
         let interactions = built.interactions().into_iter().map(|each| each.name).collect();
@@ -92,9 +93,9 @@ fn length(settings: &Settings) -> Result<()> {
 
 fn groups(settings: &Settings) -> Result<()> {
     let groups = &settings.browsers;
-    if !(1..=limits::GROUPS).contains(&groups.len()) {
-        let problem = format!("has {} groups; give 1 to {}", groups.len(), limits::GROUPS);
-        return Err(Error::of_key("browsers", problem));
+    at_most("browsers", groups.len(), limits::GROUPS)?;
+    if groups.is_empty() {
+        return Err(Error::of_key("browsers", "has 0 groups; add a [[browsers]]"));
     }
     distinct_names("browsers", groups.iter().map(|group| &*group.name))?;
     let mut browsers = 0;
@@ -153,6 +154,13 @@ fn group(group: &Group, settings: &Settings) -> Result<()> {
         return Err(Error::of_value(key("stop"), duration_text(stop), problem));
     }
     Ok(())
+}
+
+pub fn at_most(list: &str, members: usize, most: usize) -> Result<()> {
+    if members <= most {
+        return Ok(());
+    }
+    Err(Error::of_key(list, format!("has {members} members, over the limit of {most}; use fewer")))
 }
 
 fn distinct_names<'a>(list: &str, names: impl Iterator<Item = &'a str>) -> Result<()> {

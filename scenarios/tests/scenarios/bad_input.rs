@@ -211,6 +211,8 @@ fn limits_are_refused_before_any_work() {
         &[],
         &["line 2", "1,000,000 points"],
     );
+    assert_refused(&"[[workload.scripts]]\n".repeat(129), &[], &["line 1", "limit of 128"]);
+    assert_refused(&"[[variants]]\n".repeat(1001), &[], &["line 1", "limit of 1000"]);
     assert_refused(&"#".repeat(5 << 20), &[], &["limit of 4 MiB"]);
     assert_refused(&format!("seed = {}", "[".repeat(100_000)), &[], &["not valid TOML"]);
     assert_refused(&"{\"a\":".repeat(100_000), &[], &["not valid JSON"]);

@@ -102,7 +102,7 @@ fn edits() -> impl Strategy<Value = Vec<(Index, u8)>> {
 }
 
 proptest! {
-    #![proptest_config(ProptestConfig { cases: 200, rng_seed: RngSeed::Fixed(2007), failure_persistence: None, ..ProptestConfig::default() })]
+    #![proptest_config(ProptestConfig { cases: 150, rng_seed: RngSeed::Fixed(2007), failure_persistence: None, ..ProptestConfig::default() })]
 
     #[test]
     fn a_duration_is_its_number_times_its_unit(

@@ -87,3 +87,19 @@ fn a_plan_from_the_network_meets_the_same_rules() {
     refused(|plan| plan.settings.warmup = std::time::Duration::MAX, "warmup");
     refused(|plan| plan.settings.workload.setup_file = Some("setup.sql".into()), "names a file");
 }
+
+#[test]
+fn a_transition_table_travels_as_text() {
+    // From every state back to the first.
+    let row = |state| {
+        format!("page {state}{}\t7000\r\n", if state == 0 { "\t1" } else { "\t0" }.repeat(24))
+    };
+    let table =
+        format!("RUBBoS Transition Table\tmine\n\n\n\n{}", (0..26).map(row).collect::<String>());
+    let text = "workload = { app = 'rubbos', transitions = 'mine.txt' }";
+    let folder = Folder::new().with("run.toml", text).with("mine.txt", &table);
+    let scenario = folder.load("run.toml", &[]).unwrap();
+    drop(folder);
+    assert_eq!(scenario.resolved()["workload"]["transitions_text"], table.replace('\r', ""));
+    assert_loads_again(&scenario);
+}
