@@ -13,7 +13,7 @@ use crate::record::Record;
 use crate::resolve::Resolver;
 use crate::rules::Rules;
 use crate::settings::Settings;
-use crate::tree::{Node, Place};
+use crate::tree::{Node, Place, Value};
 use crate::{expand, idle, names, overrides, syntax, thresholds, typed};
 
 #[derive(Clone, Debug)]
@@ -73,7 +73,13 @@ pub fn load(name_or_path: &str, sets: &[String]) -> Result<Scenario> {
         None if is_file => {
             let stem = path.file_stem().unwrap_or_default().to_string_lossy();
             let name = if names::flaw(&stem).is_none() { &stem } else { "scenario" };
-            from_tree(syntax::read(path)?, name, sets)
+            let tree = syntax::read(path)?;
+            // It is valid, but it is also what a failed `flashbench scenarios X > FILE` leaves.
+            let empty = matches!(&tree.value, Value::Table(keys) if keys.is_empty());
+            let note = empty.then(|| format!("{place} has no keys, so each has its default"));
+            let mut scenario = from_tree(tree, name, sets)?;
+            scenario.notes.extend(note);
+            Ok(scenario)
         }
         None if path.is_dir() => fail("this is a folder; name a scenario file in it".into()),
         None => {

@@ -142,19 +142,30 @@ impl<'a> Lines<'a> {
             () if cause.contains("escape") || cause.contains("unicode") => {
                 "put text that holds backslashes in 'single quotes'"
             }
-            () if line.contains(['“', '”', '‘', '’']) => {
-                "use straight quotes, not curly ones"
-            }
             () => {
                 "write key = value, with text and durations in quotes (\"60s\") and true or false in lower case"
             }
         };
+        let way_out = pasting_advice(line).unwrap_or(way_out);
         let problem = format!("is not valid TOML at column {column} ({cause}); {way_out}");
         match key {
             Some(key) => Error::of_key(key, problem),
             None => Error::new(format!("this {problem}")),
         }
         .at(&self.place_of(offset))
+    }
+}
+
+/// For what copying from a web page or a word processor leaves in a line that does not parse.
+fn pasting_advice(line: &str) -> Option<&'static str> {
+    let invisible = |c: char| !c.is_ascii() && c.is_whitespace() || "\u{200b}\u{feff}".contains(c);
+    if line.trim_start().starts_with("```") {
+        Some("remove the Markdown fence, the lines of ```")
+    } else if line.contains(['“', '”', '‘', '’']) {
+        Some("use straight quotes, not curly ones")
+    } else {
+        line.contains(invisible)
+            .then_some("the line has a no-break or invisible space; type it again")
     }
 }
 
@@ -168,12 +179,14 @@ pub fn json(text: &str, place: &Place) -> Result<Node> {
         .map_err(|error| {
             let whole = error.to_string();
             let cause = whole.rsplit_once(" at line ").map_or(whole.as_str(), |(cause, _)| cause);
-            Error::new(format!(
-                "this is not valid JSON at column {} ({cause}); give each key once, in double \
-                 quotes, with no comments and no comma after a last item",
-                error.column()
-            ))
-            .at(&place.on_line(error.line()))
+            let written = text.lines().nth(error.line().saturating_sub(1)).unwrap_or("");
+            let way_out = pasting_advice(written).unwrap_or(
+                "give each key once, in double quotes, with no comments, NaN or Infinity, and no \
+                 comma after a last item",
+            );
+            let column = error.column().max(1);
+            Error::new(format!("this is not valid JSON at column {column} ({cause}); {way_out}"))
+                .at(&place.on_line(error.line()))
         })?;
     tree.place = place.clone();
     Ok(tree)

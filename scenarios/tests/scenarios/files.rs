@@ -1,6 +1,6 @@
 //! Files as people save them, and the paths in them.
 
-use crate::{CROWD, Folder, assert_says, load};
+use crate::{CROWD, Folder, assert_refused, assert_says, load};
 
 #[test]
 fn any_encoding_and_line_end_gives_the_same_scenario() {
@@ -77,4 +77,13 @@ fn errors_in_named_files_have_their_own_place() {
         &folder.error("table.toml", &[]),
         &["table.toml: line 3: workload.transitions", "bad.sql: "],
     );
+}
+
+#[test]
+fn damage_from_pasting_or_a_failed_export_is_named() {
+    assert_refused("```toml\nseed = 1\n```", &[], &["line 1", "Markdown fence"]);
+    assert_refused("name = “a”", &[], &["straight quotes"]);
+    assert_refused("seed =\u{a0}1", &[], &["no-break"]);
+    assert_refused("{\n\"seed\":\u{a0}1}", &[], &["line 2", "no-break"]);
+    assert_says(&load("", &[]).notes.concat(), &["run.toml has no keys"]);
 }
