@@ -166,3 +166,25 @@ impl Browser for Reader {
         Box::pin(self.visit(site))
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn one_in_every_ten_is_an_author_and_every_edge_gets_its_share() {
+        let authors: Vec<_> = (0..10_000).filter(|&id| is_author(id)).collect();
+        assert!(authors.iter().map(|id| id / 10).eq(0..1000));
+        assert_eq!(authors[0], 2);
+        for edges in 2..=10 {
+            let on_first = authors.iter().filter(|&id| id % edges == 0).count() as u32;
+            assert!((850..1150).contains(&(on_first * edges)), "{on_first} with {edges} edges");
+        }
+    }
+
+    #[test]
+    fn a_browser_is_small() {
+        // Beside it: two links, and a byte for each page that Back can return to.
+        assert!(size_of::<Reader>() <= 512, "{} bytes", size_of::<Reader>());
+    }
+}

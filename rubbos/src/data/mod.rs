@@ -5,6 +5,8 @@ pub mod calendar;
 mod generate;
 pub mod prose;
 pub mod tables;
+#[cfg(test)]
+mod tests;
 
 use std::ops::{Range, RangeInclusive};
 

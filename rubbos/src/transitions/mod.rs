@@ -2,6 +2,8 @@
 
 mod builtin;
 mod parse;
+#[cfg(test)]
+pub(crate) mod tests;
 
 use std::sync::Arc;
 
