@@ -1,10 +1,10 @@
 //! What must be true of the data after any correct run.
 
-use db::params;
+use db::{Value, params};
 use workload::{Effect, Effects, Inspector, Invariant, Result};
 
 use crate::{
-    data::{Board, Era, SUBMISSIONS, tables::RATINGS},
+    data::{Board, Era, SUBMISSIONS, calendar, tables::RATINGS},
     state::effect,
 };
 
@@ -65,12 +65,13 @@ fn rules(board: &Board) -> Vec<(&'static str, Vec<String>)> {
          WHERE NOT EXISTS (SELECT 1 FROM users u WHERE u.id = l.moderator_id AND u.access <> 0) \
          OR (NOT EXISTS (SELECT 1 FROM comments c WHERE c.id = l.comment_id) \
          AND NOT EXISTS (SELECT 1 FROM old_comments c WHERE c.id = l.comment_id))";
-    // An accepted submission keeps all but its id, so a second copy anywhere gives it away.
+    // An accepted submission keeps its date, which tells the loaded ones apart. A user may rightly
+    // submit the same text twice, so later ones can only be counted.
+    let epoch = Value::from(calendar::after_epoch(0));
     let copies = format!(
-        "SELECT COUNT(*) FROM (SELECT 1 AS copied FROM (\
-         SELECT writer, date, category, title, body FROM stories WHERE id >= {first_new_story} \
-         UNION ALL SELECT writer, date, category, title, body FROM submissions) texts \
-         GROUP BY writer, date, category, title, body HAVING COUNT(*) > 1) copies"
+        "SELECT COUNT(*) - COUNT(DISTINCT date) FROM (\
+         SELECT date FROM stories WHERE id >= {first_new_story} \
+         UNION ALL SELECT date FROM submissions) s WHERE date < '{epoch}'"
     );
     let stories = Era::BOTH.map(|era| dangling(era.comment_table(), "story_id", era.story_table()));
     vec![
@@ -89,7 +90,7 @@ fn rules(board: &Board) -> Vec<(&'static str, Vec<String>)> {
         ("every comment's story exists", stories.into()),
         ("every vote is an author's, on a comment", vec![votes.into()]),
         ("old and recent rows share no id", ["stories", "comments"].map(shared_ids).into()),
-        ("a submission is accepted at most once", vec![copies]),
+        ("a loaded submission is accepted at most once", vec![copies]),
     ]
 }
 

@@ -27,10 +27,11 @@ const COMMENTS_BY_SUBJECT: Twins = twins!(
      ORDER BY newest DESC LIMIT $3 OFFSET $4) matches JOIN ",
     "comments c ON c.id = matches.newest ORDER BY c.id DESC",
 );
+/// SQLite keeps a CROSS JOIN's order. Otherwise it reads all recent stories to save a sort.
 const STORIES_BY_WRITER: Twins = twins!(
     "stories_by_writer",
-    "SELECT s.id, s.writer, s.date, s.title FROM users u JOIN ",
-    "stories s ON s.writer = u.id WHERE u.nickname >= $1 AND u.nickname < $2 \
+    "SELECT s.id, s.writer, s.date, s.title FROM users u CROSS JOIN ",
+    "stories s WHERE s.writer = u.id AND u.nickname >= $1 AND u.nickname < $2 \
      ORDER BY s.date DESC, s.id DESC LIMIT $3 OFFSET $4",
 );
 
