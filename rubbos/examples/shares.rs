@@ -11,7 +11,7 @@ use workload::{
 };
 
 const BROWSERS: u32 = 100;
-const STEPS_EACH: u32 = 3000;
+const STEPS_EACH: u32 = 2000;
 
 struct Watched {
     site: PlainSite,

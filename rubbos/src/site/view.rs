@@ -51,7 +51,6 @@ impl Story {
 struct StoryPage {
     frame: Frame,
     story: Story,
-    era: Era,
     threads: Threads,
 }
 
@@ -70,7 +69,7 @@ pub async fn story(visit: &mut Visit<'_>) -> Result<Page> {
             let story = Story::read(visit.db, row).await?;
             let selection = Selection { era, story: id, filter: 0, display: REPLY_SUBJECTS };
             let threads = selection.read(visit.db, visit.frame, None).await?;
-            return render(StoryPage { frame: visit.frame, story, era, threads });
+            return render(StoryPage { frame: visit.frame, story, threads });
         }
     }
     visit.sorry("There is no such story.")

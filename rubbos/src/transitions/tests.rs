@@ -119,10 +119,7 @@ fn a_table_reads_the_same_however_it_was_saved() {
             ("decimal commas", commas.clone()),
             ("semicolons", commas.replace('\t', ";")),
             ("CSV", text.replace('\t', ",")),
-            (
-                "quoted CSV",
-                numbers(&|number| format!("\"{number}\"")).replace('.', ",").replace('\t', ","),
-            ),
+            ("quoted CSV", numbers(&|number| format!("\"{number}\"")).replace(['.', '\t'], ",")),
             ("exponents", numbers(&|number| format!("{number:E}"))),
             ("percentages", numbers(&|number| format!("{:.4}\u{a0}%", number * 100.0))),
         ];

@@ -75,6 +75,15 @@ async fn a_links_position_is_its_zipf_rank() {
 }
 
 #[tokio::test]
+async fn a_story_without_comments_does_not_turn_a_browser_from_its_table() {
+    let bench = load(Settings { comments: 1, ..small() }, Engine::Sqlite).await;
+    let mut site = bench.site().await;
+    let browser = browser(touring(&[0, 7, 10, 8]), 0, None);
+    let log = Watched::new(&mut site).follow(browser, 20, Duration::ZERO).await;
+    assert_eq!(["ViewComment", "PostComment"].map(|script| log.matches(script).count()), [5, 5]);
+}
+
+#[tokio::test]
 async fn authors_follow_their_own_table_only_if_they_are_given_one() {
     let bench = load(small(), Engine::Sqlite).await;
     let mut site = bench.site().await;
