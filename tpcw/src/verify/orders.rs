@@ -6,10 +6,11 @@ use workload::{Inspector, Invariant, Result};
 use super::{Offenders, batches, read_batch};
 use crate::{calendar::EPOCH, money::Totals, scale::Scale};
 
+/// Counting is enough, and much quicker than a join: a line without an order breaks a reference.
 pub async fn have_lines(db: &mut dyn Inspector) -> Result<Invariant> {
-    let sql = "SELECT COUNT(*) FROM orders LEFT JOIN order_line ON ol_o_id = o_id AND ol_id = 1 \
-               WHERE ol_o_id IS NULL";
-    db.none("every order has lines, numbered from 1", sql, &[]).await
+    let orders = db.count("SELECT COUNT(*) FROM orders", &[]).await?;
+    let first_lines = db.count("SELECT COUNT(*) FROM order_line WHERE ol_id = 1", &[]).await?;
+    Ok(Invariant::equal("every order has lines, numbered from 1", first_lines, orders))
 }
 
 /// The primary key of `cc_xacts` rules out a second payment.

@@ -17,9 +17,10 @@ const BY_AUTHOR: Query = Query::new(
     "SELECT i_id, i_title, a_fname, a_lname FROM author JOIN item ON i_a_id = a_id \
      WHERE a_lname >= $1 AND a_lname < $2 ORDER BY i_title, i_id LIMIT 50",
 );
+// Every book has an author. LEFT keeps MariaDB from going through the books author by author.
 const BY_TITLE: Query = Query::new(
     "search_by_title",
-    "SELECT i_id, i_title, a_fname, a_lname FROM item JOIN author ON a_id = i_a_id \
+    "SELECT i_id, i_title, a_fname, a_lname FROM item LEFT JOIN author ON a_id = i_a_id \
      WHERE i_title LIKE $1 ESCAPE '!' ORDER BY i_title, i_id LIMIT 50",
 );
 pub const QUERIES: &[Query] = &[BY_SUBJECT, BY_AUTHOR, BY_TITLE];
