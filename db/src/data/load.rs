@@ -108,8 +108,11 @@ impl Load<'_> {
         }
         let last_key = restore::keep_originals(connection, dialect, table, &owner).await?;
         restore::reset_generated_key(connection, dialect, table, last_key.as_deref()).await?;
+        let loaded_empty = last_key.is_none() && !table.primary_key.is_empty();
         self.last_keys.lock().extend(last_key.map(|key| (table.name.into(), key)));
         let analyse = match dialect.engine {
+            // Told that a table is empty, it would plan to scan it however much a run adds.
+            Engine::Postgres if loaded_empty => return Ok(()),
             Engine::Postgres => format!("ANALYZE {name}"),
             Engine::MySql => format!("ANALYZE TABLE {name}"),
             // With samples to look at, SQLite would plan a statement anew for every parameter.

@@ -80,6 +80,11 @@ async fn restore_table(
     last_key: Option<&str>,
 ) -> Result<()> {
     let name = dialect.quote(table.name);
+    if dialect.engine == Engine::Postgres && last_key.is_none() && !table.primary_key.is_empty() {
+        // It was loaded empty. Unlike VACUUM, this does not tell the planner that it will stay so.
+        connection.query(&format!("TRUNCATE {name}"), &[]).await?;
+        return reset_generated_key(connection, dialect, table, None).await;
+    }
     let mut changed = match (table.primary_key.first(), last_key) {
         (Some(key), Some(last)) => {
             let is_number =
