@@ -134,6 +134,12 @@ pub fn token_at(text: &str, start: usize, engine: Engine) -> Result<Token<'_>, F
         };
         return Err(Fault::new(start, format!("the {what} that starts here never ends; close it")));
     };
+    // Text pasted from a web page has these, and a server would take one for part of a name.
+    if matches!(kind, Kind::Word | Kind::Variable)
+        && let Some(at) = rest[..length].find(char::is_whitespace)
+    {
+        return Err(Fault::new(start + at, "this only looks like a space; type a plain one"));
+    }
     Ok(Token { kind, text: &rest[..length], start })
 }
 

@@ -33,6 +33,7 @@ fn a_mistake_is_refused_with_its_line_and_column() {
         ("BEGIN \\gset", "1:7: this statement gives \\gset no row"),
         ("\\shell date", "1:1: \\shell is refused: "),
         ("\\setshell x date", "1:1: \\setshell is refused: "),
+        ("SELECT\u{a0}1;", "1:7: this only looks like a space; type a plain one"),
         ("\\setrandom aid 1 :n", "1:1: \\setrandom is obsolete; write \\set aid random(1, :n)"),
         (
             "\\setrandom a 1 9 gaussian 2.5",
