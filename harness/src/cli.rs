@@ -207,7 +207,7 @@ pub struct AgentArgs {
     /// The host name or address by which browsers reach this machine's edges [default: as --listen]
     #[arg(long, value_name = "HOST")]
     pub advertise: Option<String>,
-    /// Connect to this database, whichever one a run names
+    /// Reach the runs' database by this URL, so that no password crosses the broker
     #[arg(long, value_name = "URL", env = "FLASHBENCH_DB", hide_env_values = true)]
     pub db: Option<String>,
     #[command(flatten)]

@@ -26,9 +26,10 @@ use crate::{
     workers::{self, CpuMeter},
 };
 
-/// How long a commit may take to reach the ledger from another thread or another machine.
+/// How long a commit may take to reach the ledger from another machine, and from another thread.
 pub const LEDGER_DELAY: Nanos = 2 * SECOND;
-const COLLECT_EVERY: Nanos = 100 * MILLISECOND;
+const LOCAL_LEDGER_DELAY: Nanos = 500 * MILLISECOND;
+const COLLECT_EVERY: Nanos = 50 * MILLISECOND;
 /// How long interactions that are under way get to finish after an early stop.
 const STOP_GRACE: Nanos = 500 * MILLISECOND;
 
@@ -151,6 +152,7 @@ impl Ready {
             model,
         ));
         let clock_margin = wiring.uplink.as_ref().map_or(0, |uplink| uplink.clock_margin);
+        let ledger_delay = if wiring.uplink.is_some() { LEDGER_DELAY } else { LOCAL_LEDGER_DELAY };
         let config = blueprint.cache_config(Duration::from_nanos(clock_margin));
         let (outbox, wan) = Outbox::new(&clock);
         let auditor = audit_pool
@@ -199,7 +201,7 @@ impl Ready {
         let collector = Collector::new(
             recorder.clone(),
             blueprint.layout(wiring.window),
-            LEDGER_DELAY,
+            ledger_delay,
             clock_margin,
         );
         let collector = Arc::new(Mutex::new(collector));
@@ -249,9 +251,7 @@ impl Node {
                 self.clock.sleep(STOP_GRACE).await;
                 break Some(now);
             }
-            self.clock
-                .sleep(if self.clock.is_virtual() { COLLECT_EVERY } else { 20 * MILLISECOND })
-                .await;
+            self.clock.sleep(COLLECT_EVERY).await;
         };
         let cores = workers::threads(settings).min(workers::cores());
         let cpu_share = cpu.filter(|_| !self.clock.is_virtual()).map(|cpu| cpu.share_of(cores));
@@ -351,7 +351,7 @@ fn ways(
 
 async fn keep_collecting(collector: Arc<Mutex<Collector>>, clock: Clock, live: Arc<Mutex<Live>>) {
     loop {
-        clock.sleep(if clock.is_virtual() { SECOND } else { COLLECT_EVERY }).await;
+        clock.sleep(if clock.is_virtual() { SECOND / 4 } else { COLLECT_EVERY }).await;
         let (collector, live, now) = (collector.clone(), live.clone(), clock.now());
         let collect = move || {
             let totals = collector.lock().collect(now);

@@ -39,4 +39,4 @@ pub use settings::{
     Arrivals, Cache, Clock, Conflicts, Database, Eviction, Group, Mode, Settings, TemplateRule,
     Topology, Transport,
 };
-pub use units::parse_duration;
+pub use units::{duration_text, parse_duration, size_text};

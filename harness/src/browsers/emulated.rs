@@ -57,7 +57,10 @@ impl Emulated {
             effect: step.effect.filter(|_| !matches!(outcome, Ok(Done::WithoutEffect))),
             failed,
         };
-        crowd.recorder.record(answered, Sample::Interaction(sample));
+        let keeping_up = crowd.recorder.record_and_check(answered, Sample::Interaction(sample));
+        if !keeping_up && !crowd.clock.is_virtual() {
+            crowd.clock.sleep(10 * MILLISECOND).await;
+        }
         // A browser whose every query hits would otherwise keep its thread for good.
         tokio::task::consume_budget().await;
         answered + if outage { PAUSE_AFTER_OUTAGE } else { 0 }

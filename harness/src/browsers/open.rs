@@ -103,7 +103,9 @@ pub async fn run(crowd: Arc<Crowd>, group: u16, ids: Range<u32>, share: Share) {
         if let Some(browser) = lane.admit(due) {
             busy.spawn(lane.clone().work(browser, due));
         }
-        while busy.try_join_next().is_some() {}
+        while let Some(finished) = busy.try_join_next() {
+            finished.expect("a browser crashed");
+        }
         tokio::task::consume_budget().await;
     }
     busy.join_all().await;

@@ -3,7 +3,7 @@
 use std::{sync::Arc, time::Duration};
 
 use db::DataState;
-use scenarios::{Clock, Group, Mode, Scenario, Settings};
+use scenarios::{Clock, Group, Mode, Scenario, Settings, duration_text, size_text};
 use workload::Data;
 
 use crate::{
@@ -49,11 +49,7 @@ pub async fn run(scenario: &Scenario) -> Result<()> {
     } else {
         "real time"
     };
-    print(format!(
-        "Length    {:?} of {clock}, in {} runs",
-        each * scenario.repeat,
-        scenario.plans.len() as u32 * scenario.repeat
-    ));
+    print(format!("Length    {} of {clock}", duration_text(each * scenario.repeat)));
     variants.iter().for_each(print);
     for (titles, map) in &maps {
         let of = if maps.len() > 1 { format!(" of {}", titles.join(", ")) } else { String::new() };
@@ -124,21 +120,24 @@ fn describe(blueprint: &Blueprint) -> String {
     let Settings { topology, cache, database, warmup, duration, browsers, .. } =
         &blueprint.settings;
     let transport = if speaks_http(blueprint) { "HTTP" } else { "direct" };
+    let [warmup, duration, wan_rtt] = [*warmup, *duration, topology.wan_rtt].map(duration_text);
     let mut text = format!(
-        "  time      {warmup:?} of warm-up, then {duration:?}\n  edges     {}, with {} connections each; WAN round trip {:?}; {transport} transport\n  cache     {}",
+        "  time      {warmup} of warm-up, then {duration}\n  \
+           edges     {}, with a pool of {} each; WAN round trip {wan_rtt}; {transport} transport\n  \
+           cache     {}",
         topology.edges,
         database.connections,
-        topology.wan_rtt,
-        cache.mode.as_str(),
+        cache.mode.as_str()
     );
     if cache.mode != Mode::None {
         text += &cache
             .entries
             .map_or(", unlimited entries".into(), |entries| format!(", {entries} entries"));
-        text += &cache.bytes.map_or(String::new(), |bytes| format!(", {bytes} bytes"));
+        text += &cache.bytes.map_or(String::new(), |bytes| format!(", {}", size_text(bytes)));
     }
     if matches!(cache.mode, Mode::GlobecbcWeak | Mode::Flashcbc) {
-        text += &cache.tti.map_or(", TTI never".into(), |tti| format!(", TTI {tti:?}"));
+        text +=
+            &cache.tti.map_or(", TTI never".into(), |tti| format!(", TTI {}", duration_text(tti)));
     }
     browsers
         .iter()
@@ -148,7 +147,12 @@ fn describe(blueprint: &Blueprint) -> String {
 fn describe_group(group: &Group) -> String {
     let mut text = match group.rate {
         Some(rate) => format!("{}: {rate} a second, open loop", group.name),
-        None => format!("{}: {}, thinking {:?}", group.name, group.count.unwrap_or(0), group.think),
+        None => format!(
+            "{}: {}, thinking {}",
+            group.name,
+            group.count.unwrap_or(0),
+            duration_text(group.think)
+        ),
     };
     text += &group.zipf.map_or(String::new(), |zipf| format!(", Zipf {zipf}"));
     for (words, time) in [
@@ -157,7 +161,7 @@ fn describe_group(group: &Group) -> String {
         ("until", group.stop.unwrap_or_default()),
     ] {
         if !time.is_zero() {
-            text += &format!(", {words} {time:?}");
+            text += &format!(", {words} {}", duration_text(time));
         }
     }
     text

@@ -88,9 +88,15 @@ fn list_scenarios(name: Option<&str>, schema: bool) -> Result<()> {
     Ok(())
 }
 
+fn print_notes(scenario: &Scenario) {
+    scenario.notes.iter().for_each(|note| console::note(format!("note: {note}")));
+}
+
 impl ScenarioArgs {
     fn load(&self) -> Result<Scenario> {
-        Ok(scenarios::load(&self.scenario, &self.overrides.sets()?)?)
+        let scenario = scenarios::load(&self.scenario, &self.overrides.sets()?)?;
+        print_notes(&scenario);
+        Ok(scenario)
     }
 }
 

@@ -65,7 +65,9 @@ pub async fn run(args: SqlArgs, stop: &Stop) -> Result<()> {
     if !args.builtin.is_empty() && args.scale.is_none() && draft.base.workload.setup.is_none() {
         tree["workload"]["scale"] = stop.or(count_branches(&draft)).await?.into();
     }
-    run::run(&resolve(&tree)?, &run::Options { details: true, ..args.saving.into() }, stop).await
+    let scenario = resolve(&tree)?;
+    super::print_notes(&scenario);
+    run::run(&scenario, &run::Options { details: true, ..args.saving.into() }, stop).await
 }
 
 impl SqlArgs {

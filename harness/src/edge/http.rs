@@ -106,10 +106,14 @@ pub fn caller_header(caller: Caller) -> String {
     format!("{}.{}.{}.{}", caller.group, caller.browser, caller.session, u8::from(caller.measured))
 }
 
-/// Other clients' requests stay out of a run's totals, and count as one session.
+/// Other clients' requests stay out of a run's totals, and count as one session at each edge.
 fn read_caller(headers: &HeaderMap, edge: &Edge) -> Option<Caller> {
     let Some(header) = headers.get(CALLER) else {
-        return Some(Caller { edge: edge.id, browser: u32::MAX, ..Caller::default() });
+        return Some(Caller {
+            edge: edge.id,
+            browser: u32::MAX - u32::from(edge.id),
+            ..Caller::default()
+        });
     };
     let mut fields = header.to_str().ok()?.split('.').map(|field| field.parse::<u32>().ok());
     let group = fields

@@ -5,16 +5,18 @@ use std::{
     sync::Arc,
 };
 
-use db::{Connection, Connector, ErrorKind};
+use db::{Connection, Connector, Engine, ErrorKind, Statement};
 use tokio::sync::{Mutex, OwnedMutexGuard, OwnedSemaphorePermit, Semaphore};
 
-use crate::clock::{Clock, Nanos, seconds};
+use crate::clock::{Clock, Nanos, nanos, seconds};
 
 pub struct Pool {
     connector: Connector,
     /// Serves waiters in order of arrival. Whoever holds a permit will find a free slot.
     free: Arc<Semaphore>,
     slots: Vec<Arc<Mutex<Connection>>>,
+    /// How long an answer takes from the server to here, on the real network.
+    pub way_back: Nanos,
 }
 
 /// The fields drop in this order, so the slot is free before the next waiter looks for it.
@@ -30,7 +32,13 @@ impl Pool {
         for _ in 0..size {
             slots.push(Arc::new(Mutex::new(connector.connect().await?)));
         }
-        Ok(Self { connector, free: Arc::new(Semaphore::new(size)), slots })
+        let way_back = match slots.first() {
+            Some(first) if connector.engine() != Engine::Sqlite => {
+                quickest_ping(&mut *first.lock().await).await? / 2
+            }
+            _ => 0,
+        };
+        Ok(Self { connector, free: Arc::new(Semaphore::new(size)), slots, way_back })
     }
 
     pub fn connector(&self) -> &Connector {
@@ -73,6 +81,16 @@ impl Pool {
             )),
         }
     }
+}
+
+async fn quickest_ping(connection: &mut Connection) -> db::Result<Nanos> {
+    let (ping, mut quickest) = (Statement::new(connection.engine(), "SELECT 1"), Nanos::MAX);
+    for _ in 0..4 {
+        let sent = std::time::Instant::now();
+        connection.execute(&ping, &[]).await?;
+        quickest = quickest.min(nanos(sent.elapsed()));
+    }
+    Ok(quickest)
 }
 
 impl Deref for Lease {

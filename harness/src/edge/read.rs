@@ -20,14 +20,13 @@ impl Edge {
 
     /// `served` is no later than the look-up, so a commit in between cannot outdate the hit.
     fn serve_hit(&self, call: &Call, entry: &Arc<Entry>, served: Nanos) -> Arc<Rows> {
-        let (source, caller) = (entry.source.clone(), call.caller);
-        self.recorder.record(
-            served,
-            Sample::Fact(Fact::Hit { source, caller, template: call.template as u32 }),
-        );
         let answered =
             if self.clock.is_virtual() { served + crate::costs::HIT } else { self.clock.now() };
-        self.count(call, QueryKind::Cached, answered, 0);
+        let (source, latency) = (entry.source.clone(), answered.saturating_sub(call.asked));
+        self.recorder.record(
+            served,
+            Sample::Hit { source, caller: call.caller, template: call.template as u32, latency },
+        );
         if let Some(auditor) = &self.auditor {
             auditor.submit(call, entry, served);
         }

@@ -75,6 +75,8 @@ impl Edge {
         if writes.is_empty() || (stage != Stage::Committed && self.auditor.is_none()) {
             return;
         }
+        // `at` is when the server's answer got here, and the commit was before it set out.
+        let at = if stage == Stage::Committed { at.saturating_sub(self.pool.way_back) } else { at };
         let templates = &self.blueprint.templates;
         let mut tags: Vec<_> =
             writes.iter().flat_map(|write| templates.write_tags(write)).collect();

@@ -1,7 +1,7 @@
 //! Takes a process's samples to the ledger and the tally.
 
 use super::{
-    Layout, Live, QueryKind, Recorder, Report, Sample,
+    Fact, Layout, Live, QueryKind, QuerySample, Recorder, Report, Sample,
     ledger::{Finding, Ledger},
     tally::Tally,
 };
@@ -85,6 +85,19 @@ impl Collector {
                 self.live.timed_queries += 1;
                 self.live.query_time = self.live.query_time.saturating_add(query.latency);
             }
+            Sample::Hit { source, caller, template, latency } => {
+                self.add(
+                    at,
+                    Sample::Query(QuerySample {
+                        caller,
+                        template,
+                        kind: QueryKind::Cached,
+                        latency,
+                        origin: 0,
+                    }),
+                );
+                self.ledger.add(at, Fact::Hit { source, caller, template });
+            }
             Sample::Interaction(interaction) => {
                 self.tally.interaction(at, &interaction);
                 match interaction.failed {
@@ -103,7 +116,7 @@ impl Collector {
             }
             Sample::Flush { edge, count } => {
                 self.live.flushes += count;
-                self.tally.update_edge(at, edge, |figures| figures.consistency.flushes += count);
+                self.tally.flushes(at, edge, count);
                 let detail = format!("edge {edge}");
                 self.note(reports::Event { at_s: seconds(at), kind: "flush".into(), detail });
             }

@@ -12,6 +12,9 @@ use crate::clock::Nanos;
 
 const BUFFERS: usize = 64;
 
+/// A thread that has recorded this much since the collector last came is outrunning it.
+const BACKLOG: usize = 250_000;
+
 static NEXT_BUFFER: AtomicUsize = AtomicUsize::new(0);
 
 thread_local! {
@@ -34,7 +37,14 @@ impl Default for Recorder {
 
 impl Recorder {
     pub fn record(&self, at: Nanos, sample: Sample) {
-        self.0[OWN_BUFFER.with(|index| *index)].0.lock().push((at, sample));
+        self.record_and_check(at, sample);
+    }
+
+    /// Gives false if the caller should pause, to let the collector catch up.
+    pub fn record_and_check(&self, at: Nanos, sample: Sample) -> bool {
+        let mut samples = self.0[OWN_BUFFER.with(|index| *index)].0.lock();
+        samples.push((at, sample));
+        samples.len() < BACKLOG
     }
 
     pub fn event(&self, at: Nanos, kind: &str, detail: String) {

@@ -20,6 +20,8 @@ pub struct Report {
     pub last_answer: Nanos,
     /// Successful measured interactions that were answered after the measured time.
     pub answered_late: u64,
+    /// Successful interactions of the warm-up that were answered within the measured time.
+    pub carried_over: u64,
 }
 
 impl Report {
@@ -37,6 +39,7 @@ impl Report {
         self.late_commits = self.late_commits.saturating_add(other.late_commits);
         self.last_answer = self.last_answer.max(other.last_answer);
         self.answered_late = self.answered_late.saturating_add(other.answered_late);
+        self.carried_over = self.carried_over.saturating_add(other.carried_over);
     }
 
     pub fn effects(&self) -> Effects {
@@ -45,17 +48,22 @@ impl Report {
         self.effects.iter().map(effect).collect()
     }
 
-    /// When the measured interval ended, given when the browsers were to stop sending.
+    /// The time that the measured interactions took, given how long the browsers were sending.
     ///
-    /// Answers that come after that are balanced, in a steady run, by the warm-up's late answers,
-    /// which are not counted. An overloaded run has many more, and dividing them by the planned
-    /// time would overstate its throughput, so there the interval runs to the last answer.
-    pub fn measured_until(&self, sending_ended: Nanos) -> Nanos {
-        if self.answered_late > self.measured.total.interactions.ok / 20 {
-            self.last_answer.max(sending_ended)
-        } else {
-            sending_ended
+    /// In a steady run, the answers that come after the end are balanced by those that the warm-up
+    /// left open. When a backlog has grown they are not, and the sending time would overstate the
+    /// throughput; it is then lengthened so that the rate is the one at which answers came.
+    pub fn measured_seconds(&self, warmup: Nanos, sending_ended: Nanos) -> f64 {
+        let (ok, sending) =
+            (self.measured.total.interactions.ok, seconds(sending_ended.saturating_sub(warmup)));
+        let backlog = self.answered_late.saturating_sub(self.carried_over);
+        if backlog <= ok / 100 {
+            return sending;
         }
+        let until_last_answer = seconds(self.last_answer.saturating_sub(warmup));
+        (sending * ok as f64 / ok.saturating_sub(backlog) as f64)
+            .min(until_last_answer)
+            .max(sending)
     }
 
     pub fn into_measurements(mut self, window: Window, until: Nanos) -> Measurements {
@@ -77,13 +85,21 @@ impl Report {
 #[cfg(test)]
 mod tests {
     use super::*;
+    use crate::clock::SECOND;
 
     #[test]
-    fn a_backlog_answered_after_the_end_lengthens_the_interval() {
-        let mut report = Report { last_answer: 200, answered_late: 3, ..Report::default() };
+    fn only_a_grown_backlog_lengthens_the_measured_time() {
+        let mut report = Report {
+            last_answer: 40 * SECOND,
+            answered_late: 50,
+            carried_over: 50,
+            ..Report::default()
+        };
         report.measured.total.interactions.ok = 100;
-        assert_eq!(report.measured_until(100), 100);
-        report.answered_late = 50;
-        assert_eq!(report.measured_until(100), 200);
+        assert_eq!(report.measured_seconds(SECOND, 11 * SECOND), 10.0);
+        report.carried_over = 0;
+        assert_eq!(report.measured_seconds(SECOND, 11 * SECOND), 20.0);
+        report.answered_late = 100;
+        assert_eq!(report.measured_seconds(SECOND, 11 * SECOND), 39.0);
     }
 }

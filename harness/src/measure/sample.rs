@@ -1,6 +1,8 @@
 //! One measured happening.
 
-use super::Fact;
+use std::sync::Arc;
+
+use super::{Fact, Provenance};
 use crate::clock::Nanos;
 
 /// On whose behalf an edge works.
@@ -18,6 +20,13 @@ pub struct Caller {
 /// Recorded with the time at which it ended.
 pub enum Sample {
     Query(QuerySample),
+    /// Recorded with the time at which it was served.
+    Hit {
+        source: Arc<Provenance>,
+        caller: Caller,
+        template: u32,
+        latency: Nanos,
+    },
     Interaction(InteractionSample),
     Fact(Fact),
     /// A COMMIT's time at the origin.

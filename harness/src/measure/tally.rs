@@ -61,6 +61,12 @@ impl Tally {
         }
     }
 
+    /// A flush is noticed up to a heartbeat late, so one noticed after the end still counts.
+    pub fn flushes(&mut self, at: Nanos, edge: u16, count: u64) {
+        let at = at.min(self.layout.window.end.saturating_sub(1));
+        self.update_edge(at, edge, |figures| figures.consistency.flushes += count);
+    }
+
     fn template(&mut self, caller: Caller, template: u32) -> Option<&mut TemplateFigures> {
         let sheet = &mut self.groups[usize::from(caller.group)];
         caller.measured.then(|| &mut sheet.templates[template as usize])
@@ -123,6 +129,8 @@ impl Tally {
                 figures.latency_ms.record(sample.latency);
                 self.report.answered_late += u64::from(at >= self.layout.window.end);
             }
+        } else if failed.is_none() && self.layout.window.measures(at) {
+            self.report.carried_over += 1;
         }
     }
 

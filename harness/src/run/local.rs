@@ -1,6 +1,10 @@
 //! A variant that runs wholly in this process.
 
-use std::{net::Ipv4Addr, sync::Arc, time::Instant};
+use std::{
+    net::Ipv4Addr,
+    sync::Arc,
+    time::{Duration, Instant},
+};
 
 use db::Database;
 use parking_lot::Mutex;
@@ -9,12 +13,15 @@ use super::Outcome;
 use crate::{
     blueprint::Blueprint,
     clock::Clock,
-    failure::Result,
+    failure::{Failure, Result},
     measure::{Live, Window},
     node::{Assignment, Ready, Setup, Wiring},
     stop::Stop,
     workers,
 };
+
+/// A variant that has not obeyed a stop by now is stuck in one statement, as a virtual one can be.
+const STUCK: Duration = Duration::from_secs(2);
 
 pub async fn run(
     blueprint: &Arc<Blueprint>,
@@ -32,8 +39,12 @@ pub async fn run(
     };
     let (window, simulated) =
         (Window::of(&blueprint.settings), blueprint.settings.clock == scenarios::Clock::Virtual);
+    let given_up = async {
+        stop.requested().await;
+        tokio::time::sleep(STUCK).await;
+    };
     let (live, stop) = (live.clone(), stop.clone());
-    workers::run(&blueprint.settings, move || async move {
+    let driven = workers::run(&blueprint.settings, move || async move {
         let ready = stop.or(Ready::new(setup)).await?;
         let addresses = ready.addresses().iter().map(ToString::to_string).collect();
         let clock = if simulated { Clock::simulated() } else { Clock::real(Instant::now()) };
@@ -47,6 +58,9 @@ pub async fn run(
         node.settle();
         let report = node.collector.lock().take();
         Ok(Outcome { report, ending, cluster: None, failure: None })
-    })
-    .await
+    });
+    tokio::select! {
+        outcome = driven => outcome,
+        () = given_up => Err(Failure::interrupted()),
+    }
 }

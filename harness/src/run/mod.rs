@@ -61,6 +61,7 @@ struct Run<'a> {
 
 pub async fn run(scenario: &Scenario, options: &Options, stop: &Stop) -> Result<()> {
     let simulated = scenario.base.clock == Clock::Virtual;
+    scenario.check_audit(options.audit)?;
     check_costs(scenario)?;
     if let Some(cluster) = &options.cluster {
         cluster.check(scenario)?;

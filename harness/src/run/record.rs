@@ -61,11 +61,10 @@ pub fn variant(
     let planned_end =
         if counts_interactions(settings) { report.last_answer.min(window.end) } else { window.end };
     let sending_ended = ending.stopped.map_or(planned_end, |stopped| stopped.min(window.end));
-    let until = report.measured_until(sending_ended);
-    let measured_s = seconds(until.saturating_sub(window.warmup));
+    let measured_s = report.measured_seconds(window.warmup, sending_ended);
 
-    let mut measured = report.into_measurements(window, until);
-    measured.events.extend(group_events(settings, until));
+    let mut measured = report.into_measurements(window, sending_ended);
+    measured.events.extend(group_events(settings, sending_ended));
     for edge in 0..settings.topology.edges {
         measured.by_edge.entry(edge.to_string()).or_default();
     }
@@ -173,6 +172,11 @@ pub fn verdict(results: &Results) -> Result<()> {
             let example = commonest.map_or("", |failure| &failure.example);
             return Err(Failure::run(format!(
                 "most interactions of {label} failed, for example: {example}"
+            )));
+        }
+        if interactions.ok == 0 {
+            return Err(Failure::run(format!(
+                "{label} measured no interaction; lengthen `duration`, or shorten `warmup` or `think`"
             )));
         }
         if let Some(broken) = variant.invariants.iter().find(|invariant| !invariant.holds) {

@@ -11,28 +11,26 @@ use crate::{
     workers,
 };
 
-/// For the claim, loading and verifying.
-const OWN_CONNECTIONS: usize = 2;
 const OWN_FILES: usize = 64;
 
 fn pooled(settings: &Settings) -> usize {
     settings.topology.edges as usize * settings.database.connections as usize
 }
 
+/// Beside those for the claim and for loading, which `db` allows for.
 pub fn connections(scenario: &Scenario, usage: Use) -> usize {
     let most = |need: &dyn Fn(&Settings) -> usize| {
         scenario.plans.iter().map(|plan| need(&plan.settings)).max().unwrap_or(0)
     };
-    OWN_CONNECTIONS
-        + match usage {
-            Use::Data => 0,
-            Use::Check | Use::Run { audit: false, .. } => most(&pooled),
-            Use::Run { edges_here: true, .. } => most(&pooled) + Auditor::CONNECTIONS,
-            // At worst, every edge is on an agent of its own.
-            Use::Run { .. } => most(&|settings| {
-                pooled(settings) + Auditor::CONNECTIONS * settings.topology.edges as usize
-            }),
-        }
+    match usage {
+        Use::Data => 0,
+        Use::Check | Use::Run { audit: false, .. } => most(&pooled),
+        Use::Run { edges_here: true, .. } => most(&pooled) + Auditor::CONNECTIONS,
+        // At worst, every edge is on an agent of its own.
+        Use::Run { .. } => most(&|settings| {
+            pooled(settings) + Auditor::CONNECTIONS * settings.topology.edges as usize
+        }),
+    }
 }
 
 /// Takes all the open files that the system allows, and gives their number.

@@ -74,9 +74,11 @@ impl Target {
             _ => Some(Mutex::new(database.claim().await.map_err(Failure::input)?)),
         };
         database.preflight(needs).await.map_err(Failure::input)?;
+        // For every variant's data at once, so that a run does not fail at its last variant.
         if matches!(usage, Use::Run { .. }) {
             for data in data_sets {
-                refuse_what_is_in_the_way(&database, data, reload).await?;
+                let state = database.state(&*data).await.map_err(Failure::input)?;
+                state.check(&data.identity(), reload).map_err(Failure::input)?;
             }
         }
         Ok(Self { claim, database, location, reload, loaded_here: AtomicBool::new(false) })
@@ -161,22 +163,6 @@ impl Target {
 
 pub fn parse_location(url: &str) -> Result<Location> {
     url.parse().map_err(|error| Failure::input(format!("--db (database.url): {error}")))
-}
-
-/// For every variant's data at once, so that a run does not fail at its last variant.
-async fn refuse_what_is_in_the_way(
-    database: &Database,
-    data: Arc<dyn DataSet>,
-    reload: bool,
-) -> Result<()> {
-    match database.state(&*data).await.map_err(Failure::input)? {
-        DataState::Other(_) if reload => Ok(()),
-        // In these states `prepare` changes nothing, and says why.
-        DataState::Other(_) | DataState::Foreign(_) => {
-            database.prepare(data, false, Arc::default()).await.map(drop).map_err(Failure::input)
-        }
-        _ => Ok(()),
-    }
 }
 
 async fn run_setup(database: &Database, statements: &[String]) -> Result<()> {

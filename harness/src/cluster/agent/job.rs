@@ -2,13 +2,14 @@
 
 use std::collections::BTreeSet;
 
-use db::{Database, Location};
+use db::{DataState, Database, Location};
 use scenarios::{Clock, Settings};
+use workload::Data;
 
 use super::Host;
 use crate::{
     cluster::protocol::{Job, without_files},
-    failure::Result,
+    failure::{Failure, Result},
     node::Setup,
     target,
 };
@@ -31,10 +32,7 @@ pub fn accept(
     {
         return Err("the job's edges or browsers do not fit its scenario".into());
     }
-    let location = match &host.database {
-        Some(own) => own.clone(),
-        None => plain_server(&database)?,
-    };
+    let location = choose_database(&database, host.database.as_ref())?;
     let (listen, for_setup) = (host.edges_listen, settings.clone());
     let setup = async move {
         // Browsers alone need no database, and their machine may have no route to it.
@@ -47,7 +45,16 @@ pub fn accept(
             )?
             .into()
         } else {
-            target::blueprint(&Database::open(&location, 1).await?, &for_setup, repeat).await?
+            let database = Database::open(&location, 1).await?;
+            let blueprint = target::blueprint(&database, &for_setup, repeat).await?;
+            if let Data::Generated(data) = blueprint.workload.data()
+                && database.state(&*data).await? != DataState::Used
+            {
+                return Err(Failure::run(format!(
+                    "{location} does not hold the data that the controller prepared"
+                )));
+            }
+            blueprint
         };
         Ok(Setup {
             blueprint,
@@ -58,6 +65,22 @@ pub fn accept(
         })
     };
     Ok((settings, setup))
+}
+
+/// The agent's own `--db` may reach the run's database by another route and as another user.
+fn choose_database(url: &str, own: Option<&Location>) -> std::result::Result<Location, String> {
+    let named = plain_server(url)?;
+    let name = |location: &Location| {
+        let completed = location.with_environment(&|variable| std::env::var(variable).ok()).ok()?;
+        Some((location.engine(), completed.url(false).split(['/', '?']).nth(3)?.to_owned()))
+    };
+    match own {
+        Some(own) if name(own) != name(&named) => {
+            Err(format!("its --db (FLASHBENCH_DB) is {own}, and the run's is {named}"))
+        }
+        Some(own) => Ok(own.clone()),
+        None => Ok(named),
+    }
 }
 
 fn plain_server(url: &str) -> std::result::Result<Location, String> {
@@ -72,6 +95,15 @@ fn plain_server(url: &str) -> std::result::Result<Location, String> {
 #[cfg(test)]
 mod tests {
     use super::*;
+
+    #[test]
+    fn an_agents_own_url_must_name_the_runs_database() {
+        let own = Location::parse("postgres://agent:secret@near/bench").unwrap();
+        assert_eq!(choose_database("postgres://me@far/bench", Some(&own)), Ok(own.clone()));
+        for other in ["postgres://me@far/live", "mysql://me@far/bench"] {
+            assert!(!choose_database(other, Some(&own)).unwrap_err().contains("secret"));
+        }
+    }
 
     #[test]
     fn a_job_cannot_name_a_file_or_a_program() {

@@ -1,0 +1,277 @@
+//! Runs the binary in a folder of its own, and reads what it saved.
+
+use std::{
+    fs::File,
+    path::PathBuf,
+    process::{Child, Command},
+    sync::atomic::{AtomicU32, Ordering::Relaxed},
+    time::{Duration, Instant},
+};
+
+use db::{Location, testing::Scratch};
+use rustix::process::{Pid, Signal, kill_process};
+use serde_json::Value;
+use tempfile::TempDir;
+
+/// Makes a TPC-W data set that loads at once.
+pub const SMALL_SHOP: &str = "--set workload.items=200 --set workload.customers=300";
+
+/// One key, read nine times as often as it is written.
+pub const ONE_KEY: &str = r#"
+warmup = "0s"
+duration = "2s"
+
+[database]
+connections = 2
+
+[workload]
+app = "sql"
+setup = "DROP TABLE IF EXISTS kv; CREATE TABLE kv (id INT PRIMARY KEY, v INT); INSERT INTO kv VALUES (1, 0);"
+
+[[workload.scripts]]
+name = "read"
+weight = 9
+sql = "SELECT v FROM kv WHERE id = 1;"
+
+[[workload.scripts]]
+name = "write"
+weight = 1
+sql = "UPDATE kv SET v = v + 1 WHERE id = 1;"
+
+[cache]
+mode = "flashcbc"
+
+[[browsers]]
+name = "all"
+count = 4
+think = "10ms"
+"#;
+
+pub struct Desk {
+    folder: TempDir,
+    processes: AtomicU32,
+}
+
+pub struct Process {
+    child: Child,
+    logs: [PathBuf; 2],
+}
+
+#[derive(Debug)]
+pub struct Ended {
+    pub status: Option<i32>,
+    pub stdout: String,
+    pub stderr: String,
+}
+
+impl Desk {
+    /// With [`ONE_KEY`] in `kv.toml`.
+    pub fn new() -> Self {
+        let desk = Self { folder: tempfile::tempdir().unwrap(), processes: AtomicU32::new(0) };
+        desk.write("kv.toml", ONE_KEY);
+        desk
+    }
+
+    pub fn path(&self, name: &str) -> PathBuf {
+        self.folder.path().join(name)
+    }
+
+    pub fn write(&self, name: &str, text: &str) {
+        std::fs::write(self.path(name), text).unwrap();
+    }
+
+    pub fn read(&self, name: &str) -> String {
+        std::fs::read_to_string(self.path(name)).unwrap()
+    }
+
+    /// Arguments are separated by white space.
+    pub fn command(&self, arguments: &str) -> Command {
+        let mut command = Command::new(env!("CARGO_BIN_EXE_flashbench"));
+        command
+            .args(arguments.split_whitespace())
+            .current_dir(self.folder.path())
+            .env_remove("FLASHBENCH_DB");
+        command
+    }
+
+    pub fn spawn(&self, mut command: Command) -> Process {
+        let number = self.processes.fetch_add(1, Relaxed);
+        let logs = ["stdout", "stderr"].map(|stream| self.path(&format!("{number}.{stream}")));
+        let [stdout, stderr] = logs.each_ref().map(|log| File::create(log).unwrap());
+        Process { child: command.stdout(stdout).stderr(stderr).spawn().unwrap(), logs }
+    }
+
+    pub fn start(&self, arguments: &str) -> Process {
+        self.spawn(self.command(arguments))
+    }
+
+    #[track_caller]
+    pub fn expect(&self, status: i32, arguments: &str) -> Ended {
+        self.start(arguments).expect(status)
+    }
+
+    /// Runs to success, and gives the results.
+    #[track_caller]
+    pub fn run(&self, arguments: &str) -> Value {
+        self.expect(0, &format!("{arguments} --out out --overwrite"));
+        self.results("out")
+    }
+
+    pub fn results(&self, run: &str) -> Value {
+        serde_json::from_str(&self.read(&format!("{run}/results.json"))).unwrap()
+    }
+}
+
+impl Process {
+    pub fn stdout(&self) -> String {
+        std::fs::read_to_string(&self.logs[0]).unwrap()
+    }
+
+    pub fn stderr(&self) -> String {
+        std::fs::read_to_string(&self.logs[1]).unwrap()
+    }
+
+    pub fn signal(&self, signal: Signal) {
+        kill_process(Pid::from_child(&self.child), signal).unwrap();
+    }
+
+    /// Waits until it has printed `text` so many times, on either stream.
+    #[track_caller]
+    pub fn await_text(&self, text: &str, times: usize) {
+        eventually(text, || (self.stdout() + &self.stderr()).matches(text).count() >= times);
+    }
+
+    #[track_caller]
+    pub fn expect(mut self, status: i32) -> Ended {
+        eventually("the process to end", || self.child.try_wait().unwrap().is_some());
+        let ended = Ended {
+            status: self.child.wait().unwrap().code(),
+            stdout: self.stdout(),
+            stderr: self.stderr(),
+        };
+        assert_eq!(ended.status, Some(status), "{}\n{}", ended.stdout, ended.stderr);
+        ended
+    }
+}
+
+impl Drop for Process {
+    fn drop(&mut self) {
+        let _ = self.child.kill();
+        let _ = self.child.wait();
+        if std::thread::panicking() {
+            eprintln!(
+                "a process had printed:\n{}",
+                std::fs::read_to_string(&self.logs[1]).unwrap_or_default()
+            );
+        }
+    }
+}
+
+impl Ended {
+    #[track_caller]
+    pub fn says(&self, words: &[&str]) {
+        for word in words {
+            assert!(
+                self.stderr.contains(word) || self.stdout.contains(word),
+                "no {word:?} in\n{}\n{}",
+                self.stdout,
+                self.stderr
+            );
+        }
+    }
+}
+
+/// The limit only ends a test that would hang.
+#[track_caller]
+pub fn eventually(what: &str, mut holds: impl FnMut() -> bool) {
+    let began = Instant::now();
+    while !holds() {
+        assert!(began.elapsed() < Duration::from_secs(180), "waited in vain for {what}");
+        std::thread::sleep(Duration::from_millis(20));
+    }
+}
+
+/// The number at a dotted path.
+#[track_caller]
+pub fn number(value: &Value, path: &str) -> f64 {
+    let found = value.pointer(&format!("/{}", path.replace('.', "/"))).and_then(Value::as_f64);
+    found.unwrap_or_else(|| panic!("no number at {path}"))
+}
+
+pub fn variants(results: &Value) -> &[Value] {
+    results["variants"].as_array().unwrap()
+}
+
+#[track_caller]
+pub fn variant<'a>(results: &'a Value, name: &str) -> &'a Value {
+    variants(results).iter().find(|variant| variant["name"] == name).unwrap()
+}
+
+/// Per cent of misses, hits, outdated hits and updates.
+pub fn shares(variant: &Value) -> [f64; 4] {
+    let counts =
+        ["miss", "hit", "outdated", "update"].map(|kind| number(&variant["queries"], kind));
+    counts.map(|count| 100.0 * count / counts.iter().sum::<f64>())
+}
+
+pub fn has_kind(list: &Value, kind: &str) -> bool {
+    list.as_array().unwrap().iter().any(|item| item["kind"] == kind)
+}
+
+pub async fn connect(url: &str) -> db::Connection {
+    db::Connector::from_location(&Location::parse(url).unwrap()).unwrap().connect().await.unwrap()
+}
+
+pub async fn execute(url: &str, sql: &str) {
+    connect(url).await.query(sql, &[]).await.unwrap();
+}
+
+pub async fn scalar(url: &str, sql: &str) -> i64 {
+    connect(url).await.query(sql, &[]).await.unwrap().scalar().unwrap()
+}
+
+/// Waits until a run of [`ONE_KEY`] has written so often.
+pub async fn await_writes(url: &str, writes: i64) {
+    let mut connection = connect(url).await;
+    for _ in 0..9000 {
+        let rows = connection.query("SELECT v FROM kv", &[]).await;
+        if rows.and_then(|rows| rows.scalar::<i64>()).is_ok_and(|written| written >= writes) {
+            return;
+        }
+        tokio::time::sleep(Duration::from_millis(20)).await;
+    }
+    panic!("the run never wrote");
+}
+
+pub async fn postgres() -> Scratch {
+    Scratch::new(db::Engine::Postgres).await
+}
+
+pub async fn get(url: &str) -> (u16, String) {
+    let response =
+        reqwest::Client::builder().no_proxy().build().unwrap().get(url).send().await.unwrap();
+    (response.status().as_u16(), response.text().await.unwrap())
+}
+
+/// Makes a test of an `async fn(Engine)` for each engine.
+macro_rules! on_every_engine {
+    ($($test:ident),*) => {$(
+        mod $test {
+            #[tokio::test]
+            async fn postgres() {
+                super::$test(db::Engine::Postgres).await;
+            }
+
+            #[tokio::test]
+            async fn mysql() {
+                super::$test(db::Engine::MySql).await;
+            }
+
+            #[tokio::test]
+            async fn sqlite() {
+                super::$test(db::Engine::Sqlite).await;
+            }
+        }
+    )*};
+}
+pub(crate) use on_every_engine;
