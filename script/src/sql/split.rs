@@ -169,7 +169,10 @@ impl<'a> Nesting<'a> {
             (_, Head::Create) if token.is("table view index") => self.head = Head::Other,
             (_, Head::Unread | Head::Begin) => self.head = Head::Other,
             (_, Head::Routine) if !self.previous.is(". end") => self.step_in_routine(token),
-            (_, Head::Routine) if token.is("end") && self.previous.is("end") => self.close(),
+            // After END, IF or LOOP only says what ended; these two are words of their own.
+            (_, Head::Routine) if token.is("begin end") && self.previous.is("end") => {
+                self.step_in_routine(token)
+            }
             _ => {}
         }
         self.previous = token;
