@@ -48,15 +48,14 @@ pub fn run() {
     let thesis = format!("paper-tti --db sqlite://{}/thesis.db", folder.path().display());
     sh(&format!("flashbench load {thesis}"));
     for (variant, target) in [("none", 25.0), ("tti-0s", 50.0)] {
-        let (variant, ran) = flashbench(&format!(
-            "run {thesis} --variant {variant} --set cache.conflicts=tables --set warmup=0s --set duration=10m"
-        ));
+        let (variant, ran) =
+            flashbench(&format!("run {thesis} --variant {variant} --set cache.conflicts=tables"));
         let what = format!("the virtual clock on the thesis's set-up, {} (one run)", variant.name);
         print_figure(
             &what,
             " times real time",
             Target::AtLeast(target),
-            [variant.measured_s / ran.seconds],
+            [(variant.warmup_s + variant.measured_s) / ran.seconds],
         );
     }
 }
