@@ -41,30 +41,9 @@ pub use info::ServerInfo;
 pub use location::{Address, Location, redact};
 pub use preflight::Needs;
 pub use rows::{FromValue, Row, Rows};
+pub use sql::Engine;
 pub use statement::Statement;
 pub use value::{Date, DateTime, Decimal, Value};
-
-/// A kind of database server. MariaDB counts as MySQL.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
-pub enum Engine {
-    Postgres,
-    MySql,
-    Sqlite,
-}
-
-impl Engine {
-    pub const ALL: [Engine; 3] = [Engine::Postgres, Engine::MySql, Engine::Sqlite];
-}
-
-impl std::fmt::Display for Engine {
-    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
-        f.write_str(match self {
-            Engine::Postgres => "PostgreSQL",
-            Engine::MySql => "MySQL",
-            Engine::Sqlite => "SQLite",
-        })
-    }
-}
 
 /// Sixteen hex digits that nobody else can guess, for names and passwords.
 fn random_token() -> String {

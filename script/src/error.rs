@@ -25,6 +25,12 @@ impl Fault {
     }
 }
 
+impl From<sql::lexer::Malformed> for Fault {
+    fn from(malformed: sql::lexer::Malformed) -> Self {
+        Self::new(malformed.at, malformed.problem)
+    }
+}
+
 impl Source {
     /// `file:line:column`, both counted from 1.
     pub(crate) fn place(&self, offset: usize) -> String {

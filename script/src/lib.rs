@@ -10,6 +10,7 @@ mod client;
 mod error;
 mod expression;
 mod file;
+mod outline;
 mod parser;
 mod program;
 mod sql;

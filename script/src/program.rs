@@ -6,7 +6,7 @@ use db::Engine;
 use rand::RngExt;
 use workload::{
     App, BoxFuture, Browser, Data, Effects, Inspector, Interaction, Invariant, Ranking, Rng,
-    Template, Visitor, Workload,
+    Scripted, Template, Visitor, Workload,
 };
 
 use crate::{
@@ -183,6 +183,10 @@ impl Workload for Scripts {
 
     fn templates(&self) -> Vec<Template> {
         self.0.templates.clone()
+    }
+
+    fn scripts(&self) -> Vec<Vec<Scripted>> {
+        self.0.scripts.iter().map(crate::outline::outline).collect()
     }
 
     fn interactions(&self) -> Vec<Interaction> {

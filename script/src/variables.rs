@@ -8,6 +8,7 @@ use std::{
 };
 
 use db::{Decimal, Value};
+use sql::lexer::name_length;
 
 use crate::{
     error::excerpt,
@@ -16,16 +17,6 @@ use crate::{
 
 /// A variable's position among a browser's values.
 pub type Slot = usize;
-
-/// The length in bytes of the variable name that `text` starts with.
-pub fn name_length(text: &str) -> usize {
-    if text.starts_with(|letter: char| letter.is_ascii_digit()) {
-        return 0;
-    }
-    text.bytes()
-        .take_while(|byte| byte.is_ascii_alphanumeric() || *byte == b'_' || *byte > 127)
-        .count()
-}
 
 pub fn check_name(name: &str) -> Result<(), String> {
     if !name.is_empty() && name_length(name) == name.len() {

@@ -27,7 +27,7 @@ pub use futures_util::future::BoxFuture;
 pub use popularity::{Popularity, Ranking};
 pub use random::{Rng, seeded};
 pub use session::{Handle, Reply, Session};
-pub use template::{Query, Template};
+pub use template::{Query, Scripted, Template};
 pub use web::{App, Page, Request};
 
 pub trait Workload: Send + Sync {
@@ -35,6 +35,11 @@ pub trait Workload: Send + Sync {
 
     /// Every statement the workload can send. Names are unique.
     fn templates(&self) -> Vec<Template>;
+
+    /// For a user's own SQL: each interaction's statements, in the order in which it may send them.
+    fn scripts(&self) -> Vec<Vec<Scripted>> {
+        Vec::new()
+    }
 
     /// Indexed by [`Step::interaction`].
     fn interactions(&self) -> Vec<Interaction>;

@@ -60,3 +60,14 @@ impl From<&Query> for Template {
         }
     }
 }
+
+/// One statement of a user's script.
+#[derive(Clone, Debug, PartialEq)]
+pub struct Scripted {
+    /// With `:name` where a variable's text is pasted in.
+    pub sql: String,
+    /// Its position among the templates, if it is a query.
+    pub template: Option<usize>,
+    /// The script's later statements, up to but not including this position, are never sent without it.
+    pub certain_until: usize,
+}

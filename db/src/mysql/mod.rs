@@ -73,11 +73,11 @@ impl Session {
         statement: &Statement,
         params: &[Value],
     ) -> mysql_async::Result<Rows> {
-        let signature: Signature = params.iter().map(decimal_places).collect();
+        let signature: Signature = params.iter().map(values::signature_of).collect();
         let variants = self.prepared.entry(statement.id).or_default();
         let at = match variants.iter().position(|variant| variant.0 == signature) {
             Some(at) => at,
-            None => match self.connection.prep(positional(statement, params)).await {
+            None => match self.connection.prep(values::positional(statement, params)).await {
                 Ok(prepared) => {
                     variants.push((signature, prepared, Names::default()));
                     variants.len() - 1
@@ -133,24 +133,6 @@ impl Session {
         }
         Ok(true)
     }
-}
-
-/// One more than a decimal's scale, and 0 for other values.
-fn decimal_places(value: &Value) -> u8 {
-    if let Value::Decimal(number) = value { number.scale() as u8 + 1 } else { 0 }
-}
-
-/// The SQL with `?`. Decimals travel as strings, which arithmetic would take for floats.
-fn positional(statement: &Statement, params: &[Value]) -> String {
-    let mut sql = statement.sql.to_string();
-    for placeholder in statement.placeholders.iter().rev() {
-        let mark = match &params[placeholder.parameter] {
-            Value::Decimal(number) => format!("CAST(? AS DECIMAL(65, {}))", number.scale()),
-            _ => "?".into(),
-        };
-        sql.replace_range(placeholder.span.clone(), &mark);
-    }
-    sql
 }
 
 /// Reads every result, and keeps the last that has columns, or else the last.

@@ -80,3 +80,21 @@ fn from_text(column: &Column, bytes: Vec<u8>) -> Value {
     };
     typed.unwrap_or(Value::Text(text))
 }
+
+/// One more than a decimal's scale, and 0 for other values.
+pub fn signature_of(value: &Value) -> u8 {
+    if let Value::Decimal(number) = value { number.scale() as u8 + 1 } else { 0 }
+}
+
+/// The SQL with `?`. Decimals travel as strings, which arithmetic would take for floats.
+pub fn positional(statement: &crate::Statement, params: &[Value]) -> String {
+    let mut sql = statement.sql.to_string();
+    for placeholder in statement.placeholders.iter().rev() {
+        let mark = match &params[placeholder.parameter] {
+            Value::Decimal(number) => format!("CAST(? AS DECIMAL(65, {}))", number.scale()),
+            _ => "?".into(),
+        };
+        sql.replace_range(placeholder.span.clone(), &mark);
+    }
+    sql
+}

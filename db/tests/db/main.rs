@@ -25,5 +25,6 @@ mod failures;
 mod mysql;
 mod postgres;
 mod replication;
+mod sessions;
 mod shop;
 mod statements;

@@ -13,12 +13,11 @@ use db::{Claim, DataState, Database, Location, Prepared, schema::DataSet};
 pub use limits::raise_open_files;
 pub use replicas::replica_connectors;
 use scenarios::{Scenario, Settings};
-pub use schema::schema_of_unloaded;
+pub use schema::{blueprint, schema_of_unloaded};
 use tokio::sync::Mutex;
 use workload::{Data, Effects, Workload};
 
 use crate::{
-    blueprint::Blueprint,
     console::{self, Progress},
     failure::{Failure, Result},
 };
@@ -187,17 +186,6 @@ async fn run_setup(database: &Database, statements: &[String]) -> Result<()> {
         })?;
     }
     Ok(())
-}
-
-/// Reads the catalogue, so call it once the data is in place.
-pub async fn blueprint(
-    database: &Database,
-    settings: &Settings,
-    repeat: u32,
-) -> Result<Arc<Blueprint>> {
-    let schema = schema::from_catalogue(database.catalogue().await?);
-    let settings = replicas::settle(database, settings);
-    Ok(Arc::new(Blueprint::new(&settings, repeat, database.engine(), schema)?))
 }
 
 pub async fn verify(

@@ -1,12 +1,29 @@
 //! Tells the cache what the database knows about its tables.
 
+use std::sync::Arc;
+
 use db::{
+    Database,
     catalogue::{self, Catalogue, Compares, RelationKind},
     schema::{Column, DataSet, Type},
 };
 use flashcbc::{Comparison, Relation, Schema, Volatility};
+use scenarios::Settings;
 
-pub fn from_catalogue(catalogue: Catalogue) -> Schema {
+use crate::{blueprint::Blueprint, failure::Result};
+
+/// Reads the catalogue, so call it once the data is in place.
+pub async fn blueprint(
+    database: &Database,
+    settings: &Settings,
+    repeat: u32,
+) -> Result<Arc<Blueprint>> {
+    let schema = from_catalogue(database.catalogue().await?);
+    let settings = super::replicas::settle(database, settings);
+    Ok(Arc::new(Blueprint::new(&settings, repeat, database.engine(), schema)?))
+}
+
+fn from_catalogue(catalogue: Catalogue) -> Schema {
     let schema =
         catalogue.relations.into_iter().map(relation).fold(Schema::new(), Schema::relation);
     catalogue.functions.into_iter().fold(schema, |schema, function| {

@@ -11,6 +11,7 @@ mod placement;
 mod replica;
 mod results;
 mod search;
+mod template;
 mod variant;
 
 pub use adapt::*;
@@ -26,10 +27,8 @@ pub use placement::*;
 pub use replica::*;
 pub use results::{Clock, Environment, FORMAT, Results, Warning, WarningKind};
 pub use search::*;
-pub use variant::{
-    Agent, Cluster, Conflict, Event, Invariant, Measurements, Point, TemplateInfo, Throughput,
-    Variant,
-};
+pub use template::{Conflict, TemplateInfo};
+pub use variant::{Agent, Cluster, Event, Invariant, Measurements, Point, Throughput, Variant};
 
 /// Ordered, so that equal results give equal files.
 pub type Map<T> = std::collections::BTreeMap<String, T>;

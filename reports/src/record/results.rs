@@ -94,6 +94,13 @@ pub enum WarningKind {
     ReplicaLag,
     CacheFiles,
     IdleMirrors,
+    GeneratorPaused,
+    ThinAudit,
+    CacheFull,
+    WideInvalidation,
+    SessionState,
+    Connection,
+    Script,
     /// Also any kind that a later flashbench adds.
     #[default]
     #[serde(other)]

@@ -4,7 +4,7 @@ use serde::{Deserialize, Serialize, Serializer};
 use serde_json::Value;
 
 use super::figures::merge_maps;
-use super::{Consistency, Figures, Interactions, Latency, Map, Queries};
+use super::{Consistency, Figures, Interactions, Latency, Map, Queries, TemplateInfo};
 use crate::words;
 
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
@@ -226,23 +226,6 @@ pub struct Invariant {
     pub name: String,
     pub holds: bool,
     pub detail: String,
-}
-
-#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
-pub struct TemplateInfo {
-    pub name: String,
-    pub sql: String,
-    pub update: bool,
-    /// Why its results are not cached.
-    pub uncached: Option<String>,
-    pub invalidates: Vec<Conflict>,
-}
-
-#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
-pub struct Conflict {
-    pub template: String,
-    /// The key column, if only one value's entries are dropped.
-    pub by: Option<String>,
 }
 
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]

@@ -10,7 +10,8 @@ use super::{
 use crate::{
     error::{Fault, excerpt},
     parser::Line,
-    variables::{Slot, Variables, name_length},
+    sql::lexer::name_length,
+    variables::{Slot, Variables},
 };
 
 const MAX_DEPTH: usize = 100;

@@ -2,6 +2,7 @@
 
 pub mod binding;
 pub mod columns;
-pub mod lexer;
 pub mod role;
 pub mod split;
+
+pub use ::sql::lexer;

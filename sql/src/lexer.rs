@@ -1,8 +1,13 @@
 //! Cuts SQL into tokens, by each engine's rules for quotes and comments.
 
-use db::Engine;
+use crate::Engine;
 
-use crate::{error::Fault, variables::name_length};
+/// Text that no server would take, at a byte offset.
+#[derive(Debug)]
+pub struct Malformed {
+    pub at: usize,
+    pub problem: String,
+}
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Kind {
@@ -85,7 +90,7 @@ impl<'a> Tokens<'a> {
 }
 
 /// The token at `start`, which must lie before the end of `text`.
-pub fn token_at(text: &str, start: usize, engine: Engine) -> Result<Token<'_>, Fault> {
+pub fn token_at(text: &str, start: usize, engine: Engine) -> Result<Token<'_>, Malformed> {
     let rest = &text[start..];
     let (postgres, mysql) = (engine == Engine::Postgres, engine == Engine::MySql);
     let run = |belongs: fn(u8) -> bool| rest.bytes().take_while(|&byte| belongs(byte)).count();
@@ -132,15 +137,27 @@ pub fn token_at(text: &str, start: usize, engine: Engine) -> Result<Token<'_>, F
             Kind::QuotedName => "quoted name",
             _ => "comment",
         };
-        return Err(Fault::new(start, format!("the {what} that starts here never ends; close it")));
+        let problem = format!("the {what} that starts here never ends; close it");
+        return Err(Malformed { at: start, problem });
     };
     // Text pasted from a web page has these, and a server would take one for part of a name.
     if matches!(kind, Kind::Word | Kind::Variable)
         && let Some(at) = rest[..length].find(char::is_whitespace)
     {
-        return Err(Fault::new(start + at, "this only looks like a space; type a plain one"));
+        let problem = "this only looks like a space; type a plain one".into();
+        return Err(Malformed { at: start + at, problem });
     }
     Ok(Token { kind, text: &rest[..length], start })
+}
+
+/// The length in bytes of the variable name that `text` starts with.
+pub fn name_length(text: &str) -> usize {
+    if text.starts_with(|letter: char| letter.is_ascii_digit()) {
+        return 0;
+    }
+    text.bytes()
+        .take_while(|byte| byte.is_ascii_alphanumeric() || *byte == b'_' || *byte > 127)
+        .count()
 }
 
 fn is_space(byte: u8) -> bool {

@@ -1,0 +1,1 @@
+//! What users stored, and what their programs call, since the last release.

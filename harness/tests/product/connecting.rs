@@ -1,0 +1,1 @@
+//! Reaching a database, and keeping the claim on it.

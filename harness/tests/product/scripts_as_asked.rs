@@ -1,0 +1,1 @@
+//! Scripts do what pgbench would do with them.

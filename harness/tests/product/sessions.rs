@@ -1,0 +1,1 @@
+//! A client sees what it would on a connection of its own.

@@ -1,0 +1,20 @@
+//! A statement, and what the cache makes of it.
+
+use serde::{Deserialize, Serialize};
+
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
+pub struct TemplateInfo {
+    pub name: String,
+    pub sql: String,
+    pub update: bool,
+    /// Why its results are not cached.
+    pub uncached: Option<String>,
+    pub invalidates: Vec<Conflict>,
+}
+
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
+pub struct Conflict {
+    pub template: String,
+    /// The key column, if only one value's entries are dropped.
+    pub by: Option<String>,
+}
