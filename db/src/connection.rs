@@ -9,23 +9,21 @@ use futures_util::future::{Either, join, select};
 use tokio::time::{Instant, Sleep, sleep_until, timeout};
 
 use crate::{
-    ConnectionId, Connector, Engine, Error, ErrorKind, Result, Rows, Statement, Value,
-    connector::Target, mysql, postgres, sqlite, statement::Request,
+    ConnectionId, Connector, Engine, Error, ErrorKind, Result, Rows, Statement, Value, mysql,
+    postgres,
+    running::{CANCEL_GRACE, Cancel},
+    sqlite,
+    statement::Request,
 };
-
-/// How long a server has to act on a cancellation before the connection is given up.
-const CANCEL_GRACE: Duration = Duration::from_secs(3);
 
 /// Dropping one of its futures before it is done leaves the connection broken.
 pub struct Connection {
     pub(crate) driver: Driver,
-    connector: Connector,
+    pub(crate) connector: Connector,
     transaction: Transaction,
     health: Health,
     /// Reused, because moving a timer later takes no lock while making one does.
     alarm: Option<Pin<Box<Sleep>>>,
-    /// Whether dropping it in mid-statement should stop that statement at the server.
-    pub(crate) cancels_on_drop: bool,
 }
 
 pub(crate) enum Driver {
@@ -49,16 +47,10 @@ enum Health {
     Lost,
 }
 
-#[derive(Clone, Copy)]
-enum Cancel {
-    Postgres(postgres::CancelKey),
-    MySql(u32),
-}
-
 impl Connection {
     pub(crate) fn new(driver: Driver, connector: Connector) -> Self {
         let (transaction, health) = (Transaction::None, Health::Ready);
-        Self { driver, connector, transaction, health, alarm: None, cancels_on_drop: false }
+        Self { driver, connector, transaction, health, alarm: None }
     }
 
     pub fn engine(&self) -> Engine {
@@ -133,6 +125,11 @@ impl Connection {
         self.health != Health::Ready
     }
 
+    /// Whether a statement was sent whose answer has not been read.
+    pub(crate) fn awaits_answer(&self) -> bool {
+        self.health == Health::AwaitingAnswer
+    }
+
     pub fn identity(&self) -> ConnectionId {
         match &self.driver {
             Driver::Postgres(session) => session.identity.clone(),
@@ -184,24 +181,6 @@ impl Connection {
     }
 }
 
-impl Drop for Connection {
-    fn drop(&mut self) {
-        let cancel = match &mut self.driver {
-            Driver::Postgres(session) if self.health == Health::Ready => return session.hang_up(),
-            Driver::Postgres(session) => Cancel::Postgres(session.key),
-            Driver::MySql(session) => Cancel::MySql(session.id()),
-            Driver::Sqlite(_) => return,
-        };
-        if self.cancels_on_drop
-            && self.health == Health::AwaitingAnswer
-            && let Ok(runtime) = tokio::runtime::Handle::try_current()
-        {
-            let connector = self.connector.clone();
-            runtime.spawn(async move { timeout(CANCEL_GRACE, cancel.send(&connector)).await });
-        }
-    }
-}
-
 fn aborted() -> Error {
     Error::new(ErrorKind::Sql, "the transaction was rolled back after an earlier error")
 }
@@ -237,15 +216,5 @@ async fn within_timeout(
         Ok((Ok(_), Ok(()))) if is_mysql_select => Err(timed_out()),
         Ok((outcome, _)) => outcome,
         Err(_) => Err(Error::lost(format!("no answer within {limit:?}, nor to a cancellation"))),
-    }
-}
-
-impl Cancel {
-    async fn send(self, connector: &Connector) -> Result<()> {
-        match (self, &*connector.target) {
-            (Cancel::Postgres(key), Target::Postgres(server)) => server.cancel(key).await,
-            (Cancel::MySql(id), Target::MySql(server)) => server.cancel(id).await,
-            _ => Ok(()),
-        }
     }
 }

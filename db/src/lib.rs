@@ -21,6 +21,7 @@ mod postgres;
 mod preflight;
 pub mod replication;
 mod rows;
+mod running;
 pub mod schema;
 mod sqlite;
 mod statement;

@@ -23,7 +23,6 @@ const MAX_LANES: usize = 4;
 /// A connection for loading and restoring.
 pub async fn connect(connector: &Connector) -> Result<Connection> {
     let mut connection = connector.connect().await?;
-    connection.cancels_on_drop = true;
     let settings = match connector.engine() {
         // Behind a pooler a setting would stay with a session that others get next.
         Engine::Postgres if connection.identity() == crate::ConnectionId::Pooled => {
