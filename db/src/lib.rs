@@ -42,6 +42,7 @@ pub use info::ServerInfo;
 pub use location::{Address, Location, redact};
 pub use preflight::Needs;
 pub use rows::{FromValue, Row, Rows};
+pub use running::await_cancellations;
 pub use sql::Engine;
 pub use statement::Statement;
 pub use value::{Date, DateTime, Decimal, Value};

@@ -10,10 +10,15 @@ use std::{
 
 use tokio::time::Instant;
 
+use crate::timers;
+
 pub type Nanos = u64;
 
 pub const MILLISECOND: Nanos = 1_000_000;
 pub const SECOND: Nanos = 1_000_000_000;
+
+/// A delay of this length or more is not noticeably lengthened by a late timer.
+const LONG_DELAY: Nanos = 10 * MILLISECOND;
 
 pub fn nanos(duration: Duration) -> Nanos {
     duration.as_nanos().try_into().unwrap_or(Nanos::MAX)
@@ -26,15 +31,25 @@ pub fn seconds(nanos: Nanos) -> f64 {
 #[derive(Clone)]
 pub enum Clock {
     /// `correction` is how far this machine has been found to drift from the controller.
-    Real { zero: Instant, correction: Arc<AtomicI64> },
+    Real { zero: std::time::Instant, correction: Arc<AtomicI64>, delays: Arc<ShortDelays> },
     /// Runs on tokio's paused clock. Its timers tick in milliseconds, too coarse for a query's
     /// cost, so one of its milliseconds stands for a microsecond.
     Virtual { zero: Instant, latest: Arc<AtomicU64> },
 }
 
+/// How long the short emulated delays were to be, and how much longer they were. Aligned to keep
+/// it off the cache line that every reading of the clock needs.
+#[derive(Default)]
+#[repr(align(128))]
+pub struct ShortDelays {
+    count: AtomicU64,
+    asked: AtomicU64,
+    overrun: AtomicU64,
+}
+
 impl Clock {
     pub fn real(zero: std::time::Instant) -> Self {
-        Clock::Real { zero: zero.into(), correction: Arc::default() }
+        Clock::Real { zero, correction: Arc::default(), delays: Arc::default() }
     }
 
     /// Needs a paused runtime.
@@ -48,9 +63,8 @@ impl Clock {
 
     pub fn now(&self) -> Nanos {
         match self {
-            Clock::Real { zero, correction } => {
-                let elapsed = std::time::Instant::now().saturating_duration_since(zero.into_std());
-                nanos(elapsed).saturating_add_signed(correction.load(Relaxed))
+            Clock::Real { zero, correction, .. } => {
+                nanos(zero.elapsed()).saturating_add_signed(correction.load(Relaxed))
             }
             // No two readings are equal, or a read that follows a commit would tie with it.
             Clock::Virtual { zero, latest } => {
@@ -67,73 +81,55 @@ impl Clock {
         }
     }
 
-    /// On the real clock this wakes up to a millisecond or two late: see [`Alarm`].
     pub async fn sleep_until(&self, time: Nanos) {
-        let deadline = match self {
-            Clock::Real { zero, correction } => {
-                *zero + Duration::from_nanos(time.saturating_add_signed(-correction.load(Relaxed)))
+        match self {
+            Clock::Real { zero, correction, .. } => {
+                let time = time.saturating_add_signed(-correction.load(Relaxed));
+                timers::sleep_until(*zero + Duration::from_nanos(time)).await;
             }
-            Clock::Virtual { zero, .. } => *zero + Duration::from_millis(time.div_ceil(1000)),
-        };
-        if deadline > Instant::now() {
-            tokio::time::sleep_until(deadline).await;
+            Clock::Virtual { zero, .. } => {
+                let deadline = *zero + Duration::from_millis(time.div_ceil(1000));
+                if deadline > Instant::now() {
+                    tokio::time::sleep_until(deadline).await;
+                }
+            }
         }
     }
 
     pub async fn sleep(&self, duration: Nanos) {
         if duration > 0 {
-            self.sleep_until(self.now().saturating_add(duration)).await;
+            let end = self.now().saturating_add(duration);
+            self.sleep_until(end).await;
+            self.note_delay(duration, end);
         }
     }
-}
 
-/// A timer that is good to tens of microseconds where the system has one. An open loop needs it:
-/// its latency runs from the moment a request was due, so a late wake-up would count as latency.
-pub struct Alarm {
-    clock: Clock,
-    #[cfg(target_os = "linux")]
-    /// A timerfd, which reads like a pipe.
-    timer: Option<tokio::net::unix::pipe::Receiver>,
-}
-
-#[cfg(target_os = "linux")]
-impl Alarm {
-    pub fn new(clock: Clock) -> Self {
-        use rustix::time::{TimerfdClockId, TimerfdFlags, timerfd_create};
-        let open = || {
-            let flags = TimerfdFlags::NONBLOCK | TimerfdFlags::CLOEXEC;
-            let timer = timerfd_create(TimerfdClockId::Monotonic, flags).ok()?;
-            tokio::net::unix::pipe::Receiver::from_owned_fd_unchecked(timer).ok()
-        };
-        Self { timer: if clock.is_virtual() { None } else { open() }, clock }
-    }
-
-    pub async fn sleep_until(&self, time: Nanos) {
-        use rustix::time::{Itimerspec, TimerfdTimerFlags, Timespec, timerfd_settime};
-        while let (Some(timer), left @ 1..) = (&self.timer, time.saturating_sub(self.clock.now())) {
-            let it_value = Timespec { tv_sec: (left / SECOND) as _, tv_nsec: (left % SECOND) as _ };
-            let once = Itimerspec { it_interval: Timespec::default(), it_value };
-            if timerfd_settime(timer, TimerfdTimerFlags::empty(), &once).is_err() {
-                break;
-            }
-            if timer.readable().await.is_err() {
-                break;
-            }
-            // Reading until nothing is left is what clears the readiness.
-            while timer.try_read(&mut [0; 8]).is_ok() {}
+    /// Counts an emulated delay that ends now, and should have ended at `due`.
+    pub fn note_delay(&self, asked: Nanos, due: Nanos) {
+        if let (Clock::Real { delays, .. }, 1..LONG_DELAY) = (self, asked) {
+            delays.count.fetch_add(1, Relaxed);
+            delays.asked.fetch_add(asked, Relaxed);
+            delays.overrun.fetch_add(self.now().saturating_sub(due), Relaxed);
         }
-        self.clock.sleep_until(time).await;
-    }
-}
-
-#[cfg(not(target_os = "linux"))]
-impl Alarm {
-    pub fn new(clock: Clock) -> Self {
-        Self { clock }
     }
 
-    pub async fn sleep_until(&self, time: Nanos) {
-        self.clock.sleep_until(time).await;
+    /// Those since the last call.
+    pub fn take_short_delays(&self) -> reports::ShortDelays {
+        let Clock::Real { delays, .. } = self else { return Default::default() };
+        reports::ShortDelays {
+            count: delays.count.swap(0, Relaxed),
+            asked_s: seconds(delays.asked.swap(0, Relaxed)),
+            overrun_s: seconds(delays.overrun.swap(0, Relaxed)),
+        }
+    }
+
+    /// For a task that polls: its pauses are not counted as emulated delays.
+    pub fn for_polling(&self) -> Self {
+        let mut clock = self.clone();
+        if let Clock::Real { delays, .. } = &mut clock {
+            *delays = Arc::default();
+        }
+        clock
     }
 }
 

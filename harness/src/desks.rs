@@ -15,6 +15,7 @@ use tokio::{
 
 use crate::{
     blueprint::Blueprint,
+    cpu::LOAD_THREAD,
     failure::{Failure, Result},
     node::speaks_http,
     workers,
@@ -57,7 +58,7 @@ impl Desks {
     fn add(&mut self) -> std::io::Result<()> {
         let runtime = Builder::new_current_thread().enable_all().build()?;
         let (handle, (close, closed)) = (runtime.handle().clone(), oneshot::channel());
-        let thread = std::thread::Builder::new().name("desk".into()).stack_size(8 << 20);
+        let thread = std::thread::Builder::new().name(LOAD_THREAD.into()).stack_size(8 << 20);
         let thread = thread.spawn(move || {
             let _ = runtime.block_on(closed);
             runtime.shutdown_background();

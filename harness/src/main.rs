@@ -9,6 +9,7 @@ mod cluster;
 mod commands;
 mod console;
 mod costs;
+mod cpu;
 mod desks;
 mod edge;
 mod failure;
@@ -21,7 +22,9 @@ mod post;
 mod run;
 mod stop;
 mod target;
+mod timers;
 mod trace;
+mod web;
 mod workers;
 
 use std::process::ExitCode;
@@ -46,9 +49,12 @@ fn execute(command: cli::Command) -> Result<()> {
     let runtime = runtime.map_err(Failure::run)?;
     let outcome = runtime.block_on(async {
         let stop = stop::Stop::on_signals().map_err(Failure::run)?;
-        Box::pin(commands::execute(command, &stop)).await
+        let outcome = Box::pin(commands::execute(command, &stop)).await;
+        workers::await_all().await;
+        outcome
     });
     // Long enough for an abandoned load to remove its files, and no longer.
     runtime.shutdown_timeout(std::time::Duration::from_millis(500));
+    db::await_cancellations();
     outcome
 }

@@ -19,14 +19,16 @@ use crate::{
     browsers::{Crowd, HttpEdge, Share, Way},
     clock::{Clock, MILLISECOND, Nanos, SECOND, nanos},
     costs::Costs,
+    cpu::GeneratorMeter,
     desks::Desks,
     edge::{self, Auditor, ContentAware, Edge, JournalEntry, Origin, Pool, Replicas},
     failure::{Failure, Result},
     measure::{Collector, Live, Recorder, Window},
+    metrics::Requests,
     mirrors::{self, FileService, Surroundings},
     post::{Addressees, Letter, Outbox},
     stop::Stop,
-    workers::{self, CpuMeter},
+    web,
 };
 
 /// How long a commit may take to reach the ledger from another machine, and from another thread.
@@ -74,6 +76,7 @@ pub struct Ready {
     desks: Desks,
     replicas: Replicas,
     containment: Option<Arc<content::Plan>>,
+    requests: Option<Arc<Requests>>,
 }
 
 /// How a node meets the world outside it.
@@ -153,7 +156,13 @@ impl Ready {
             desks,
             replicas,
             containment,
+            requests: None,
         })
+    }
+
+    /// Has the servers count what they are asked, where no browser of ours does.
+    pub fn counting(self, requests: Arc<Requests>) -> Self {
+        Self { requests: Some(requests), ..self }
     }
 
     pub fn addresses(&self) -> Vec<SocketAddr> {
@@ -200,6 +209,7 @@ impl Ready {
             desks,
             replicas,
             containment,
+            requests,
         } = self;
         let settings = &blueprint.settings;
         let model = clock
@@ -220,8 +230,9 @@ impl Ready {
         let (outbox, wan) = Outbox::new(&clock);
         let auditor = audit_pool
             .map(|pool| Auditor::start(pool, blueprint.clone(), clock.clone(), recorder.clone()));
-        let mut replicas =
-            replicas.start(&blueprint, &clock, &recorder, wiring.window, clock_margin).into_iter();
+        let mut replicas = replicas
+            .start(&blueprint, &clock.for_polling(), &recorder, wiring.window, clock_margin)
+            .into_iter();
         let addresses: Arc<[String]> = wiring.addresses.into();
         let mut shared_cache = None;
         let edge = |(&id, pool): (&u32, Pool)| {
@@ -282,16 +293,22 @@ impl Ready {
             Some(uplink) => drop(uplink.letters.send(letter)),
             None => here.deliver(letter).expect("a process's own messages are well formed"),
         }));
+        let counted = |routes| match &requests {
+            Some(requests) => requests.count(routes),
+            None => routes,
+        };
         for (edge, listener) in edges.iter().zip(listeners) {
-            let mirror = files.as_ref().map(|files| files.mirror_routes(edge.id));
-            let routes = wiring.routes.clone().merge(mirror.unwrap_or_default());
-            match blueprint.workload.app() {
-                Some(app) => edge::http::serve(edge.clone(), app, listener, routes),
-                None => mirrors::serve(routes, listener),
+            let mut routes =
+                files.as_ref().map(|files| files.mirror_routes(edge.id)).unwrap_or_default();
+            if let Some(app) = blueprint.workload.app() {
+                routes = edge::http::with_app(routes, edge.clone(), app);
             }
+            web::serve(wiring.routes.clone().merge(counted(routes)), listener);
         }
-        if let Some(files) = &files {
-            files.start(origin_listener);
+        if let Some((routes, listener)) =
+            files.as_ref().and_then(FileService::start).zip(origin_listener)
+        {
+            web::serve(counted(routes), listener);
         }
         let collector = Collector::new(
             recorder.clone(),
@@ -327,34 +344,40 @@ impl Ready {
 }
 
 impl Node {
-    /// Runs this process's browsers until each has had its last answer, or `stop` is requested.
+    /// Runs this process's browsers until each has had its last answer. Those that have not by the
+    /// query timeout after the end, or soon after `stop` is requested, are cut off.
     pub async fn drive(&self, stop: &Stop) -> Result<Ending> {
         let (settings, window) = (&self.crowd.blueprint.settings, self.crowd.window);
         let mut browsers = self.crowd.release(&self.browsers, self.desks.seating());
-        let mut cpu = None;
-        let stopped = loop {
+        let (mut deadline, mut meter) = (self.crowd.deadline(), None);
+        let mut ending = Ending { stopped: None, cpu_share: None };
+        loop {
             while let Some(finished) = browsers.try_join_next() {
                 finished.map_err(|error| {
                     Failure::run(format!("a browser crashed ({error}); please report this"))
                 })?;
             }
             let now = self.clock.now();
-            if now >= window.warmup {
-                cpu.get_or_insert_with(CpuMeter::start);
+            let may_end =
+                now >= window.end || counts_interactions(settings) || ending.stopped.is_some();
+            let is_over = now >= deadline || (may_end && browsers.is_empty());
+            if now >= window.warmup && ending.cpu_share.is_none() && !self.clock.is_virtual() {
+                meter.get_or_insert_with(|| GeneratorMeter::start(settings, &self.clock)).sample();
+                // Waiting for the last answers would dilute the shares.
+                let done = meter.take_if(|_| is_over || now >= window.end);
+                ending.cpu_share = done.map(|meter| meter.finish(&self.recorder));
             }
-            if browsers.is_empty() && (now >= window.end || counts_interactions(settings)) {
-                break None;
+            if is_over {
+                break;
             }
-            if stop.is_requested() {
+            if stop.is_requested() && ending.stopped.is_none() {
                 self.crowd.stop.request();
-                self.clock.sleep(STOP_GRACE).await;
-                break Some(now);
+                (ending.stopped, deadline) = (Some(now), deadline.min(now + STOP_GRACE));
             }
-            self.clock.sleep(COLLECT_EVERY).await;
-        };
-        let cores = workers::threads(settings).min(workers::cores());
-        let cpu_share = cpu.filter(|_| !self.clock.is_virtual()).map(|cpu| cpu.share_of(cores));
-        Ok(Ending { stopped, cpu_share })
+            self.clock.sleep_until(deadline.min(now + COLLECT_EVERY)).await;
+        }
+        self.crowd.cut_off(browsers).await;
+        Ok(ending)
     }
 
     /// Judges the last hits. Call it once no browser is left anywhere.

@@ -4,12 +4,25 @@
 //! along. The command's own runtime stays free for signals, progress and a cluster's heartbeats,
 //! however busy the load keeps the workers.
 
-use std::time::Duration;
+use std::{
+    sync::atomic::{AtomicUsize, Ordering::Relaxed},
+    time::Duration,
+};
 
 use scenarios::{Clock, Settings};
-use tokio::{runtime::Builder, sync::oneshot};
+use tokio::{
+    runtime::Builder,
+    sync::{RwLock, oneshot},
+};
 
-use crate::failure::{Failure, Result};
+use crate::{
+    console,
+    cpu::LOAD_THREAD,
+    failure::{Failure, Result},
+};
+
+/// Each variant on the real clock holds it for reading.
+static RUNNING: RwLock<()> = RwLock::const_new(());
 
 pub fn cores() -> usize {
     std::thread::available_parallelism().map_or(1, usize::from)
@@ -19,7 +32,7 @@ pub fn threads(settings: &Settings) -> usize {
     settings.threads.unwrap_or_else(cores)
 }
 
-/// Starts `work` at once, and gives a future of its outcome.
+/// Starts `work` at once. Its outcome comes when nothing of it is left running at the database.
 pub fn run<T: Send + 'static, F: Future<Output = Result<T>>, W: FnOnce() -> F + Send + 'static>(
     settings: &Settings,
     work: W,
@@ -28,7 +41,12 @@ pub fn run<T: Send + 'static, F: Future<Output = Result<T>>, W: FnOnce() -> F + 
     let mut builder = match threads(settings) {
         threads @ 2.. if !simulated => {
             let mut builder = Builder::new_multi_thread();
-            builder.worker_threads(threads);
+            // The workers are started first. Later threads do blocking work, such as SQLite's.
+            let started = AtomicUsize::new(0);
+            builder.worker_threads(threads).thread_name_fn(move || {
+                if started.fetch_add(1, Relaxed) < threads { LOAD_THREAD } else { "blocking" }
+                    .into()
+            });
             builder
         }
         _ => Builder::new_current_thread(),
@@ -39,15 +57,24 @@ pub fn run<T: Send + 'static, F: Future<Output = Result<T>>, W: FnOnce() -> F + 
         builder.enable_all();
     }
     let (done, outcome) = oneshot::channel();
-    let spawned =
-        std::thread::Builder::new().name("variant".into()).stack_size(8 << 20).spawn(move || {
-            let outcome = builder.build().map_err(Failure::run).and_then(|runtime| {
-                let outcome = runtime.block_on(work());
-                runtime.shutdown_timeout(Duration::from_millis(500));
-                outcome
-            });
-            let _ = done.send(outcome);
+    let running = RUNNING.try_read().ok().filter(|_| !simulated);
+    let thread = std::thread::Builder::new().name(LOAD_THREAD.into()).stack_size(8 << 20);
+    let spawned = thread.spawn(move || {
+        let outcome = builder.build().map_err(Failure::run).and_then(|runtime| {
+            let outcome = runtime.block_on(work());
+            runtime.shutdown_timeout(Duration::from_secs(1));
+            outcome
         });
+        if let left @ 1.. = db::await_cancellations() {
+            console::note(format!(
+                "warning: the server did not confirm the end of {}; look for them in \
+                 pg_stat_activity or the process list, as they may still change the data",
+                reports::words::counted(left as u64, "cancelled statement")
+            ));
+        }
+        let _ = done.send(outcome);
+        drop(running);
+    });
     async move {
         spawned.map_err(|error| Failure::run(format!("cannot start a thread: {error}")))?;
         outcome.await.unwrap_or_else(|_| {
@@ -56,7 +83,13 @@ pub fn run<T: Send + 'static, F: Future<Output = Result<T>>, W: FnOnce() -> F + 
     }
 }
 
+/// Gives variants that were told to stop, and that nobody waits for, the time to do so.
+pub async fn await_all() {
+    let _ = tokio::time::timeout(Duration::from_secs(5), RUNNING.write()).await;
+}
+
 /// Measures how much of some cores this process uses.
+#[derive(Clone)]
 pub struct CpuMeter {
     since: std::time::Instant,
     used: Duration,

@@ -3,9 +3,10 @@
 use crate::measure::{MISS, Measure, QUERY_MEAN, THROUGHPUT, Unit};
 use crate::stats::{Estimate, batches, mean};
 use crate::words::{count, counted, duration, number, percent, round_duration};
-use crate::{Clock, Event, Latency, Point, Variant, Warning, WarningKind};
+use crate::{BUSY_SHARE, Clock, Event, Latency, Point, Variant, Warning, WarningKind};
 
-const BUSY_CPU_SHARE: f64 = 0.9;
+/// Of the answers from the cache.
+const ENOUGH_AUDITED: f64 = 0.1;
 /// Timers and the scheduler alone can cause less than this.
 const LATE_MS: f64 = 20.0;
 const TTIS_TO_MEASURE: f64 = 3.0;
@@ -15,13 +16,16 @@ pub(crate) const SAMPLES_FOR_P90: u64 = 50;
 
 type Check = fn(&Variant) -> Option<String>;
 
-const CHECKS: [(WarningKind, Check); 18] = [
+const CHECKS: [(WarningKind, Check); 21] = [
     (WarningKind::Incomplete, incomplete),
     (WarningKind::Errors, errors),
     (WarningKind::WrongHits, wrong_hits),
+    (WarningKind::ThinAudit, thin_audit),
     (WarningKind::OwnWritesMissed, own_writes_missed),
     (WarningKind::GeneratorCpu, generator_cpu),
+    (WarningKind::GeneratorPaused, generator_paused),
     (WarningKind::BehindSchedule, behind_schedule),
+    (WarningKind::BehindSchedule, delays_overran),
     (WarningKind::RateNotReached, rate_not_reached),
     (WarningKind::Flushes, flushes),
     (WarningKind::CacheFiles, cache_files),
@@ -59,7 +63,17 @@ pub fn doubts_of_run(run: &[Variant], clock: Clock) -> Vec<Warning> {
         let label = Some(variant.label_with_repeat(run));
         doubts(variant, clock).into_iter().map(move |w| Warning { variant: label.clone(), ..w })
     };
-    run.iter().flat_map(labelled).collect()
+    run.iter().flat_map(labelled).chain(audit_without_cache(run)).collect()
+}
+
+/// Beside variants that have a cache, nobody expects one in mode `none` to be audited.
+fn audit_without_cache(run: &[Variant]) -> Option<Warning> {
+    let audited = run.iter().any(|variant| variant.measured.total.consistency.audited.is_some());
+    (audited && run.iter().all(|variant| variant.mode == "none")).then(|| Warning {
+        kind: WarningKind::ThinAudit,
+        variant: None,
+        message: "the audit compared nothing, as there was no cache; set `cache.mode`".into(),
+    })
 }
 
 fn incomplete(variant: &Variant) -> Option<String> {
@@ -99,6 +113,26 @@ fn wrong_hits(variant: &Variant) -> Option<String> {
     ))
 }
 
+fn thin_audit(variant: &Variant) -> Option<String> {
+    let total = &variant.measured.total;
+    let audited = total.consistency.audited.filter(|_| variant.mode != "none")?;
+    let cached = total.queries.counts.hit.saturating_add(total.queries.counts.outdated);
+    if cached == 0 {
+        let message = "the audit compared nothing, as the cache answered no read; `flashbench \
+                       check` shows which reads can be cached";
+        return Some(message.into());
+    }
+    ((audited as f64) < ENOUGH_AUDITED * cached as f64).then(|| {
+        format!(
+            "the audit compared only {} of {} from the cache, so wrong ones may have gone unseen: \
+             it leaves out those that come faster than it can repeat them, that a write overtakes, \
+             or whose repeat fails; audit at a lower rate, or with fewer writes to the same rows",
+            count(audited),
+            counted(cached, "answer")
+        )
+    })
+}
+
 fn own_writes_missed(variant: &Variant) -> Option<String> {
     let missed = variant.measured.total.consistency.own_writes_missed;
     (missed > 0 && variant.promises_own_writes()).then(|| {
@@ -111,13 +145,50 @@ fn own_writes_missed(variant: &Variant) -> Option<String> {
 }
 
 fn generator_cpu(variant: &Variant) -> Option<String> {
-    let share = variant.generator_cpu_share.filter(|&share| share >= BUSY_CPU_SHARE)?;
+    let generator = variant.measured.generator.unwrap_or_default();
+    let busy = |share: Option<f64>| Some(100.0 * share.filter(|&share| share >= BUSY_SHARE)?);
+    let (found, remedy) = if let Some(percent) = busy(variant.generator_cpu_share) {
+        (format!("the generator used {percent:.0}% of its CPU"), "cores or agents")
+    } else if let Some(percent) = busy(generator.busiest_thread_share) {
+        let found =
+            format!("a thread of the generator ran or waited for a core {percent:.0}% of the time");
+        (found, "clients and threads, or cores of its own")
+    } else if generator.saturated_s >= (variant.measured_s / 5.0).max(2.0) {
+        let [saturated, all] =
+            [generator.saturated_s, variant.measured_s].map(|s| duration(s * 1e3));
+        (format!("the generator was saturated for {saturated} of {all}"), "cores or agents")
+    } else {
+        return None;
+    };
     Some(format!(
-        "the generator used {:.0}% of its CPU, so {}/s may be its own limit rather than the \
-         database's; give it more cores or agents",
-        100.0 * share,
+        "{found}, so {}/s may be its own limit rather than the database's; give it more {remedy}",
         number(variant.measured.total.interactions.per_second)
     ))
+}
+
+fn generator_paused(variant: &Variant) -> Option<String> {
+    let generator = variant.measured.generator.filter(|generator| generator.pauses > 0)?;
+    Some(format!(
+        "browsers paused {}, for {} in all, as samples came faster than they could be counted, so \
+         {}/s is the generator's own limit; set `threads` below the number of cores, or add agents",
+        counted(generator.pauses, "time"),
+        duration(generator.paused_s * 1e3),
+        number(variant.measured.total.interactions.per_second)
+    ))
+}
+
+fn delays_overran(variant: &Variant) -> Option<String> {
+    let delays = variant.measured.generator?.short_delays;
+    let waited_s = variant.measured.total.interaction_latency_ms.total_ms() / 1e3;
+    let mean = |seconds: f64| round_duration(seconds * 1e3 / delays.count as f64);
+    (delays.overrun_s > (delays.asked_s / 10.0).max(waited_s / 20.0)).then(|| {
+        format!(
+            "round trips, sleeps or think times that were to take {} on average took {}, as timers \
+             wake late here; lengthen them, free some cores, or set `clock` to \"virtual\"",
+            mean(delays.asked_s),
+            mean(delays.asked_s + delays.overrun_s)
+        )
+    })
 }
 
 fn behind_schedule(variant: &Variant) -> Option<String> {

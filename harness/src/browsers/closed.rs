@@ -30,6 +30,7 @@ pub async fn run(crowd: Arc<Crowd>, group: u16, id: u32, start: Nanos) {
         if now.max(ready) >= end || crowd.stop.is_requested() {
             return;
         }
-        ready = browser.interact(&crowd, now, now).await;
+        crowd.clock.note_delay(think, ready);
+        ready = browser.interact(now, now).await;
     }
 }

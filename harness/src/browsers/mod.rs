@@ -17,7 +17,7 @@ use tokio::task::JoinSet;
 
 use crate::{
     blueprint::Blueprint,
-    clock::{Clock, Nanos, nanos},
+    clock::{Clock, MILLISECOND, Nanos, nanos},
     desks::Seating,
     measure::{Recorder, Window},
     mirrors::FileService,
@@ -55,6 +55,21 @@ impl Crowd {
             }
         }
         tasks
+    }
+
+    /// When interactions that are still under way are given up. Nobody waits for simulated time.
+    pub fn deadline(&self) -> Nanos {
+        let timeout = nanos(self.blueprint.settings.database.query_timeout);
+        if self.clock.is_virtual() { Nanos::MAX } else { self.window.end.saturating_add(timeout) }
+    }
+
+    /// Ends the tasks, and returns once all that they left undone has been counted.
+    pub async fn cut_off(self: &Arc<Self>, mut tasks: JoinSet<()>) {
+        tasks.shutdown().await;
+        // An open loop's browsers have tasks of their own, and each holds the crowd until it ends.
+        while Arc::strong_count(self) > 1 {
+            self.clock.sleep(MILLISECOND).await;
+        }
     }
 
     fn group(&self, group: u16) -> &scenarios::Group {

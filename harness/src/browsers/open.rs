@@ -8,13 +8,13 @@ use std::{collections::VecDeque, iter::StepBy, ops::Range, sync::Arc};
 use parking_lot::Mutex;
 use rand::RngExt;
 use rand_distr::Exp1;
-use scenarios::Arrivals;
+use scenarios::{App, Arrivals, Group, Settings};
 use tokio::task::JoinSet;
 use workload::seeded;
 
-use super::{Crowd, Share, emulated::Emulated, pacing::Pace};
+use super::{Crowd, Share, emulated::Emulated, members, pacing::Pace};
 use crate::{
-    clock::{Alarm, Nanos, SECOND},
+    clock::{Nanos, SECOND},
     measure::{Caller, Sample},
 };
 
@@ -33,6 +33,8 @@ struct Lane {
     edge: u16,
     max_backlog: usize,
     least_browsers: usize,
+    /// The most that one browser sends.
+    quota: u64,
     /// Nothing is sent from then on.
     closes: Nanos,
     state: Mutex<LaneState>,
@@ -41,8 +43,22 @@ struct Lane {
 struct LaneState {
     unborn: StepBy<Range<u32>>,
     born: usize,
-    idle: VecDeque<Emulated>,
+    idle: VecDeque<Member>,
     backlog: VecDeque<Nanos>,
+}
+
+struct Member {
+    browser: Emulated,
+    sent: u64,
+}
+
+/// A script's clients differ in their `:client_id`, variables and session, so all that were asked
+/// for must run. A `max_browsers` that is both large and beyond the connections is only a ceiling.
+fn takes_turns(settings: &Settings, group: &Group) -> bool {
+    let clients: u32 = members(settings).map(|(_, ids)| ids.len() as u32).sum();
+    settings.workload.app == App::Sql
+        && (group.max_browsers < Group::default().max_browsers
+            || clients.div_ceil(settings.topology.edges) <= settings.database.connections)
 }
 
 pub async fn run(crowd: Arc<Crowd>, group: u16, ids: Range<u32>, share: Share) {
@@ -56,6 +72,12 @@ pub async fn run(crowd: Arc<Crowd>, group: u16, ids: Range<u32>, share: Share) {
     let firsts: Vec<u32> =
         ids.clone().take(lanes_anywhere as usize).filter(|id| share.has(*id)).collect();
     let Some(&first) = firsts.first() else { return };
+    let in_turn = takes_turns(&crowd.blueprint.settings, settings);
+    let least_browsers = match crowd.blueprint.settings.adapt {
+        _ if in_turn => usize::MAX,
+        Some(_) => LEAST_BROWSERS_TO_DEAL,
+        None => 0,
+    };
     let lane = |first: &u32| {
         let unborn = (*first..ids.end).step_by(period as usize);
         Arc::new(Lane {
@@ -65,13 +87,10 @@ pub async fn run(crowd: Arc<Crowd>, group: u16, ids: Range<u32>, share: Share) {
             max_backlog: (settings.peak_rate() / f64::from(lanes_anywhere) * BACKLOG_SECONDS)
                 .min(MAX_BACKLOG / firsts.len() as f64)
                 .max(16.0) as usize,
-            least_browsers: crowd
-                .blueprint
-                .settings
-                .adapt
-                .as_ref()
-                .map_or(0, |_| LEAST_BROWSERS_TO_DEAL),
-            closes: end.saturating_add(GRACE),
+            least_browsers,
+            quota: settings.interactions.filter(|_| in_turn).unwrap_or(u64::MAX),
+            // In good time for what is left of the schedule to be counted.
+            closes: end.saturating_add(GRACE).min(crowd.window.end.midpoint(crowd.deadline())),
             state: Mutex::new(LaneState {
                 unborn,
                 born: 0,
@@ -84,13 +103,21 @@ pub async fn run(crowd: Arc<Crowd>, group: u16, ids: Range<u32>, share: Share) {
     let own_browsers = ids.clone().filter(|id| share.has(*id)).count() as u64;
     let limit = settings.interactions.map_or(u64::MAX, |each| each.saturating_mul(own_browsers));
 
-    let pace = Pace::new(settings, lane_rate * lanes.len() as f64);
+    // The lanes of the browsers, in order of their numbers, are the lanes over and over.
+    let (round, rate) = match in_turn {
+        true => {
+            (own_browsers, settings.rate.unwrap_or(0.0) / ids.len() as f64 * own_browsers as f64)
+        }
+        false => (lanes.len() as u64, lane_rate * lanes.len() as f64),
+    };
+    let turns = lanes.iter().cycle().take(round as usize).cycle();
+
+    let pace = Pace::new(settings, rate);
     let mut gaps = seeded(crowd.blueprint.seed, "arrivals", first.into());
-    let alarm = Alarm::new(crowd.clock.clone());
     let mut busy = JoinSet::new();
     // The fraction keeps the even arrivals of several processes from coinciding.
     let mut arrivals = f64::from(first - ids.start) / f64::from(lanes_anywhere) - 1.0;
-    for (sent, lane) in (0..limit).zip(lanes.iter().cycle()) {
+    for (sent, lane) in (0..limit).zip(turns) {
         arrivals = match settings.arrivals {
             Arrivals::Poisson => arrivals.max(0.0) + gaps.sample::<f64, _>(Exp1),
             Arrivals::Uniform => arrivals + 1.0,
@@ -99,7 +126,7 @@ pub async fn run(crowd: Arc<Crowd>, group: u16, ids: Range<u32>, share: Share) {
         if due >= end {
             break;
         }
-        alarm.sleep_until(due).await;
+        crowd.clock.sleep_until(due).await;
         let now = crowd.clock.now();
         if crowd.stop.is_requested() {
             break;
@@ -124,13 +151,14 @@ pub async fn run(crowd: Arc<Crowd>, group: u16, ids: Range<u32>, share: Share) {
 
 impl Lane {
     /// Gives the browser that is to send the request now, if one is free.
-    fn admit(&self, due: Nanos) -> Option<Emulated> {
+    fn admit(&self, due: Nanos) -> Option<Member> {
         let mut state = self.state.lock();
         let newcomer = state.idle.is_empty() || state.born < self.least_browsers;
         let id = newcomer.then(|| state.unborn.next()).flatten();
         state.born += usize::from(id.is_some());
         let browser = match id {
-            Some(id) => Emulated::new(&self.crowd, self.group, id),
+            Some(id) => Emulated::new(&self.crowd, self.group, id)
+                .map(|browser| Member { browser, sent: 0 }),
             None => state.idle.pop_front(),
         };
         match browser {
@@ -141,7 +169,7 @@ impl Lane {
         browser
     }
 
-    async fn work(self: Arc<Self>, mut browser: Emulated, mut due: Nanos) {
+    async fn work(self: Arc<Self>, mut member: Member, mut due: Nanos) {
         let crowd = &*self.crowd;
         let mut now = crowd.clock.now();
         // Only here is a delay our own doing; one in the backlog is the system's under test.
@@ -149,15 +177,19 @@ impl Lane {
             Sample::Lag { lag: now.saturating_sub(due), measured: now >= crowd.window.warmup };
         crowd.recorder.record(now, lag);
         loop {
-            browser.interact(crowd, now, due).await;
+            member.browser.interact(now, due).await;
+            member.sent += 1;
             now = crowd.clock.now();
             let mut state = self.state.lock();
             if now >= self.closes || crowd.stop.is_requested() {
                 self.drop_requests(state.backlog.drain(..).len() as u64);
             }
+            if member.sent == self.quota {
+                return;
+            }
             match state.backlog.pop_front() {
                 Some(next) => due = next,
-                None => return state.idle.push_back(browser),
+                None => return state.idle.push_back(member),
             }
         }
     }
@@ -170,5 +202,12 @@ impl Lane {
                 Caller { edge: self.edge, group: self.group, measured, ..Caller::default() };
             self.crowd.recorder.record(now, Sample::Dropped { caller, count });
         }
+    }
+}
+
+impl Drop for Lane {
+    fn drop(&mut self) {
+        let waiting = self.state.get_mut().backlog.len();
+        self.drop_requests(waiting as u64);
     }
 }

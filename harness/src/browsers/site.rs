@@ -146,9 +146,12 @@ impl Visit {
 
     /// Goes on with the same interaction at another edge.
     pub fn move_to(&mut self, edge: u16, way: &Way) {
-        let attempts = self.attempts();
-        *self = Self::new(way, Caller { edge, ..self.caller() });
-        *self.books().1 = attempts;
+        self.books().0.edge = edge;
+        match (self, way) {
+            (Visit::Direct(site), Way::Direct(edge, _)) => site.session.move_to(edge.clone()),
+            (Visit::Http(site), Way::Http(edge)) => site.edge = edge.clone(),
+            _ => unreachable!("all edges are reached in the same way"),
+        }
     }
 
     pub fn caller(&self) -> Caller {

@@ -54,11 +54,12 @@ pub async fn run(args: ServeArgs, stop: &Stop) -> Result<()> {
     );
     let stop = stop.clone();
     workers::run(&settings, move || async move {
-        let ready = stop.or(Ready::new(setup)).await?;
+        let requests = Arc::new(metrics::Requests::default());
+        let ready = stop.or(Ready::new(setup)).await?.counting(requests.clone());
         let (addresses, origin) = (ready.addresses(), ready.origin_address());
         let live = Arc::new(Mutex::new(Live::default()));
         let shown = live.clone();
-        let routes = metrics::routes(move || *shown.lock());
+        let routes = metrics::routes(move || requests.added_to(*shown.lock()));
         let wiring =
             Wiring { window: Window::ENDLESS, addresses: Vec::new(), live, routes, uplink: None };
         let _edges = ready.start(Clock::real(Instant::now()), wiring).await?;

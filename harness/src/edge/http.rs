@@ -1,21 +1,25 @@
 //! An edge's web server, and the headers by which our browsers and edges keep the books.
 
-use std::sync::Arc;
+use std::{
+    hash::{DefaultHasher, Hash, Hasher},
+    sync::Arc,
+};
 
 use axum::{
     Router,
     body::{Body, to_bytes},
-    extract::Request,
-    http::{HeaderMap, HeaderName, HeaderValue, Method, StatusCode, header::CONTENT_TYPE},
+    extract::{ConnectInfo, Request},
+    http::{
+        HeaderMap, HeaderName, HeaderValue, Method, StatusCode, header::CONTENT_TYPE,
+        request::Parts,
+    },
     response::{IntoResponse, Redirect, Response},
-    serve::ListenerExt,
 };
 use futures_util::FutureExt;
-use tokio::net::TcpListener;
 use workload::{App, Error, Page};
 
 use super::{Attempts, Edge, EdgeSession, papers};
-use crate::measure::Caller;
+use crate::{measure::Caller, web::ConnectionNumber};
 
 pub const CALLER: HeaderName = HeaderName::from_static("x-flashbench-caller");
 pub const CAUSE: HeaderName = HeaderName::from_static("x-flashbench-cause");
@@ -25,10 +29,8 @@ const COMMITTED: HeaderName = HeaderName::from_static("x-flashbench-may-have-com
 const MAX_FORM_BYTES: usize = 64 * 1024;
 
 /// Serves `app` at every path that `routes` does not take.
-pub fn serve(edge: Arc<Edge>, app: Arc<dyn App>, listener: TcpListener, routes: Router) {
-    let router = routes.fallback(move |request| answer(edge, app, request));
-    let listener = listener.tap_io(|stream| drop(stream.set_nodelay(true)));
-    tokio::spawn(async move { axum::serve(listener, router).await });
+pub fn with_app(routes: Router, edge: Arc<Edge>, app: Arc<dyn App>) -> Router {
+    routes.fallback(move |request| answer(edge, app, request))
 }
 
 async fn answer(edge: Arc<Edge>, app: Arc<dyn App>, request: Request) -> Response {
@@ -49,7 +51,7 @@ async fn answer(edge: Arc<Edge>, app: Arc<dyn App>, request: Request) -> Respons
     if head.uri.path() == "/" {
         return Redirect::temporary(app.front_page()).into_response();
     }
-    let Some(caller) = read_caller(&head.headers, &edge) else {
+    let Some(caller) = read_caller(&head, &edge) else {
         return (StatusCode::BAD_REQUEST, format!("{CALLER} is malformed")).into_response();
     };
     let Some(papers) = papers::read(&head.headers, &edge) else {
@@ -119,14 +121,32 @@ pub fn caller_header(caller: Caller) -> String {
     format!("{}.{}.{}.{}", caller.group, caller.browser, caller.session, u8::from(caller.measured))
 }
 
-/// Other clients' requests stay out of a run's totals, and count as one session at each edge.
-fn read_caller(headers: &HeaderMap, edge: &Edge) -> Option<Caller> {
-    let Some(header) = headers.get(CALLER) else {
-        return Some(Caller {
-            edge: edge.id,
-            browser: u32::MAX - u32::from(edge.id),
-            ..Caller::default()
-        });
+/// Another program's client. It is known by the session id in the path. Without one, it is a
+/// connection, and where a proxy or a pool shares that out, the headers that name a user.
+fn outside_client(head: &Parts) -> u64 {
+    let mut client = DefaultHasher::new();
+    if let Some((_, id)) = head.uri.path().split_once(";jsessionid=").filter(|id| !id.1.is_empty())
+    {
+        id.hash(&mut client);
+    } else {
+        head.extensions
+            .get()
+            .map(|ConnectInfo::<ConnectionNumber>(number)| number)
+            .hash(&mut client);
+        for name in ["cookie", "authorization", "forwarded", "x-forwarded-for"] {
+            head.headers.get(name).hash(&mut client);
+        }
+    }
+    client.finish()
+}
+
+/// Other programs' requests stay out of a run's totals.
+fn read_caller(head: &Parts, edge: &Edge) -> Option<Caller> {
+    let Some(header) = head.headers.get(CALLER) else {
+        let client = outside_client(head);
+        // The top bit keeps it apart from a run's own browsers.
+        let (browser, session) = (client as u32 | 1 << 31, (client >> 32) as u32);
+        return Some(Caller { edge: edge.id, browser, session, ..Caller::default() });
     };
     let mut fields = header.to_str().ok()?.split('.').map(|field| field.parse::<u32>().ok());
     let group = fields

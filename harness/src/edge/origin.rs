@@ -38,6 +38,7 @@ pub struct Visit {
     /// The statement's own time at the origin, without any wait for a modelled worker.
     pub took: Nanos,
     pub finished: Nanos,
+    rtt: Nanos,
     home: Nanos,
 }
 
@@ -84,16 +85,18 @@ impl Origin {
         let stayed = finished.saturating_sub(arrived);
         // Counted from `sent`, so that the way back makes up for a late wake-up on the way there.
         let home = sent + rtt + stayed;
-        (outcome, Visit { took: turn.map_or(stayed, |(_, cost)| cost), finished, home })
+        (outcome, Visit { took: turn.map_or(stayed, |(_, cost)| cost), finished, rtt, home })
     }
 
     /// Travels back, and gives the time of arrival.
     pub async fn come_home(&self, visit: &Visit) -> Nanos {
-        if visit.home <= visit.finished {
-            return visit.finished;
+        let mut arrived = visit.finished;
+        if visit.home > visit.finished {
+            self.clock.sleep_until(visit.home).await;
+            arrived = self.clock.now();
         }
-        self.clock.sleep_until(visit.home).await;
-        self.clock.now()
+        self.clock.note_delay(visit.rtt, visit.home);
+        arrived
     }
 }
 

@@ -79,6 +79,11 @@ impl EdgeSession {
         &self.edge
     }
 
+    /// Follows a redirect. The client stays the same, so what it has set must hold there too.
+    pub fn move_to(&mut self, edge: Arc<Edge>) {
+        self.edge = edge;
+    }
+
     pub async fn serve(&mut self, app: &dyn App, request: Request<'_>) -> Result<Page> {
         let mut serving = Serving { app, request, page: None };
         self.run(&mut serving).await?;

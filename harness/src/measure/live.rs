@@ -56,7 +56,7 @@ impl Live {
         family(
             "interactions_total",
             "counter",
-            "Interactions that this process's browsers finished.",
+            "Interactions that this process's browsers finished; under serve, requests.",
             &[(r#"{outcome="ok"}"#, self.ok as f64), (r#"{outcome="failed"}"#, self.failed as f64)],
         );
         family(

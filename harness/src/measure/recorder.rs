@@ -7,13 +7,14 @@ use std::sync::{
 
 use parking_lot::Mutex;
 
-use super::Sample;
-use crate::clock::Nanos;
+use super::{Sample, Window};
+use crate::clock::{Clock, MILLISECOND, Nanos, seconds};
 
 const BUFFERS: usize = 64;
 
 /// A thread that has recorded this much since the collector last came is outrunning it.
 const BACKLOG: usize = 250_000;
+const PAUSE: Nanos = 10 * MILLISECOND;
 
 static NEXT_BUFFER: AtomicUsize = AtomicUsize::new(0);
 
@@ -40,15 +41,29 @@ impl Recorder {
         self.record_and_check(at, sample);
     }
 
-    /// Gives false if the caller should pause, to let the collector catch up.
+    /// Gives false if the caller should [`pause`](Self::pause).
     pub fn record_and_check(&self, at: Nanos, sample: Sample) -> bool {
         let mut samples = self.0[OWN_BUFFER.with(|index| *index)].0.lock();
         samples.push((at, sample));
         samples.len() < BACKLOG
     }
 
+    /// Lets the collector catch up. That takes load off the database, so it is counted.
+    pub async fn pause(&self, clock: &Clock, window: Window) {
+        let began = clock.now();
+        clock.sleep(PAUSE).await;
+        if window.measures(began) {
+            let paused_s = seconds(clock.now().saturating_sub(began));
+            self.amend(move |measured| {
+                let generator = measured.generator.get_or_insert_default();
+                generator.pauses += 1;
+                generator.paused_s += paused_s;
+            });
+        }
+    }
+
     pub fn event(&self, at: Nanos, kind: &str, detail: String) {
-        let event = reports::Event { at_s: crate::clock::seconds(at), kind: kind.into(), detail };
+        let event = reports::Event { at_s: seconds(at), kind: kind.into(), detail };
         self.record(at, Sample::Event(Box::new(event)));
     }
 
@@ -73,5 +88,30 @@ impl Recorder {
             }
             spare.drain(..).for_each(|(at, sample)| take(at, sample));
         }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::clock::SECOND;
+
+    #[tokio::test(start_paused = true)]
+    async fn a_full_buffer_asks_for_pauses_and_those_in_the_measured_time_are_counted() {
+        let (recorder, clock) = (Recorder::default(), Clock::simulated());
+        let record = || recorder.record_and_check(0, Sample::Invalidation { edge: 0 });
+        assert_eq!((0..=BACKLOG).position(|_| !record()), Some(BACKLOG - 1));
+        for _ in 0..3 {
+            recorder.pause(&clock, Window { warmup: PAUSE, end: SECOND, step: SECOND }).await;
+        }
+        let mut measured = reports::Measurements::default();
+        recorder.drain(&mut Vec::new(), |_, sample| {
+            if let Sample::Amend(change) = sample {
+                change(&mut measured);
+            }
+        });
+        let generator = measured.generator.unwrap();
+        assert_eq!((generator.pauses, (generator.paused_s * 1e3).round()), (2, 20.0));
+        assert!(record());
     }
 }

@@ -12,23 +12,16 @@ use axum::{
     },
     response::Response,
     routing::get,
-    serve::ListenerExt,
 };
 use bytes::Bytes;
 use futures_util::stream;
 use mirror::hot_spot::{COPIES, Refusal};
-use tokio::net::TcpListener;
 
 use super::{
     message::{Answer, Ask, Content, Pushed},
     mirror::{Mirror, refuse},
     origin::Origin,
 };
-
-pub fn serve(routes: Router, listener: TcpListener) {
-    let listener = listener.tap_io(|stream| drop(stream.set_nodelay(true)));
-    tokio::spawn(async move { axum::serve(listener, routes).await });
-}
 
 pub fn origin_routes(origin: Arc<Origin>) -> Router {
     let answer = move |uri: Uri| async move { respond(origin.answer(ask_for(&uri)).await) };

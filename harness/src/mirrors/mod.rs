@@ -18,10 +18,8 @@ use std::sync::Arc;
 use axum::Router;
 use parking_lot::Mutex;
 use scenarios::{Settings, size_text};
-use tokio::net::TcpListener;
 use workload::{Files, Site};
 
-pub use self::http::serve;
 use self::{
     browser::{Fetcher, FileSite},
     message::{Hosts, Server},
@@ -140,13 +138,11 @@ impl FileService {
         Ok(Some(Self(Arc::new(network))))
     }
 
-    /// Starts the origin, if it is here.
-    pub fn start(&self, listener: Option<TcpListener>) {
-        let Some(origin) = &self.0.origin else { return };
+    /// Starts the origin, if it is here, and gives what it serves.
+    pub fn start(&self) -> Option<Router> {
+        let origin = self.0.origin.as_ref()?;
         push::start(origin, &self.0);
-        if let Some(listener) = listener {
-            serve(http::origin_routes(origin.clone()), listener);
-        }
+        Some(http::origin_routes(origin.clone()))
     }
 
     /// What an edge serves as a mirror.

@@ -3,6 +3,7 @@
 use std::time::{Duration, Instant};
 
 use axum::http::{StatusCode, Uri, header::LOCATION};
+use tokio::net::TcpListener;
 
 use super::*;
 
@@ -32,7 +33,7 @@ async fn a_browser_refuses_foreign_redirects_loops_and_wrong_or_stale_files() {
         };
         (status, [(LOCATION, location)], body)
     };
-    serve(Router::new().fallback(answer), origin);
+    crate::web::serve(Router::new().fallback(answer), origin);
 
     let clock = Clock::real(Instant::now());
     clock.correct(nanos(Duration::from_secs(3600)) as i64);

@@ -20,7 +20,7 @@ use crate::{
     workers,
 };
 
-/// A variant that has not obeyed a stop by now is stuck in one statement, as a virtual one can be.
+/// A virtual variant that has not obeyed a stop by now is stuck in one statement.
 const STUCK: Duration = Duration::from_secs(2);
 
 pub async fn run(
@@ -61,6 +61,6 @@ pub async fn run(
     });
     tokio::select! {
         outcome = driven => outcome,
-        () = given_up => Err(Failure::interrupted()),
+        () = given_up, if simulated => Err(Failure::interrupted()),
     }
 }

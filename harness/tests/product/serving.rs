@@ -1,5 +1,7 @@
 //! `serve`, as another program's client sees it.
 
+use std::collections::HashMap;
+
 use tokio::io::{AsyncReadExt, AsyncWriteExt};
 
 use crate::support::*;
@@ -45,6 +47,52 @@ async fn a_writer_sees_its_write_under_flashcbc_and_not_under_weak_globecbc() {
     assert_eq!(shows_new_price(&addresses).await, [false, false]);
 }
 
+/// Once the edges have judged so many answers from the cache.
+async fn metrics_after(address: &str, cached: f64) -> HashMap<String, f64> {
+    for _ in 0..9000 {
+        let text = get(&format!("http://{address}/metrics")).await.1;
+        let lines =
+            text.lines().filter_map(|line| line.strip_prefix("flashbench_")?.split_once(' '));
+        let metrics: HashMap<_, f64> =
+            lines.map(|(name, value)| (name.replace('"', ""), value.parse().unwrap())).collect();
+        if metrics["queries_total{kind=hit}"] + metrics["queries_total{kind=outdated}"] >= cached {
+            return metrics;
+        }
+        tokio::time::sleep(std::time::Duration::from_millis(20)).await;
+    }
+    panic!("the hits never showed");
+}
+
+#[tokio::test]
+async fn only_the_outside_client_that_wrote_can_miss_its_own_write() {
+    let desk = Desk::new();
+    let (_edges, addresses) = serve(&desk, "globecbc-weak");
+    let client = || reqwest::Client::builder().no_proxy().build().unwrap();
+    let ask = async |client: &reqwest::Client, page: &str| {
+        let response = client.get(format!("http://{}/tpcw/TPCW_{page}", addresses[0])).send().await;
+        response.unwrap().error_for_status().unwrap().bytes().await.unwrap();
+    };
+    let (writer, book) = (client(), "product_detail_servlet?I_ID=7");
+    ask(&client(), book).await;
+    // Each of these pages reads the book once, and gets it from the cache.
+    let mut cached = 0.0;
+    let mut missed_after = async |client: &reqwest::Client, page: &str| {
+        ask(client, page).await;
+        cached += 1.0;
+        metrics_after(&addresses[0], cached).await["own_writes_missed_total"]
+    };
+    let change = "admin_response_servlet?I_ID=7&I_NEW_COST=1&I_NEW_IMAGE=img1/image_1.gif\
+                  &I_NEW_THUMBNAIL=img1/thumb_1.gif";
+    assert_eq!(missed_after(&writer, change).await, 0.0);
+    assert_eq!(missed_after(&client(), book).await, 0.0);
+    assert_eq!(missed_after(&writer, book).await, 1.0);
+
+    let in_session = |page: &str, id| page.replace('?', &format!(";jsessionid={id}?"));
+    assert_eq!(missed_after(&writer, &in_session(change, "A")).await, 1.0);
+    assert_eq!(missed_after(&writer, &in_session(book, "B")).await, 1.0);
+    assert_eq!(missed_after(&client(), &in_session(book, "A")).await, 2.0);
+}
+
 #[tokio::test]
 async fn edges_offer_health_and_metrics() {
     let desk = Desk::new();
@@ -54,17 +102,16 @@ async fn edges_offer_health_and_metrics() {
     for _ in 0..3 {
         get(&at("/tpcw/TPCW_product_detail_servlet?I_ID=7")).await;
     }
-    for _ in 0..3000 {
-        let metrics = get(&at("/metrics")).await.1;
-        if metrics.contains("flashbench_queries_total{kind=\"hit\"} 2\n") {
-            return assert!(
-                metrics.contains("flashbench_queries_total{kind=\"miss\"} 1\n"),
-                "{metrics}"
-            );
-        }
-        tokio::time::sleep(std::time::Duration::from_millis(20)).await;
-    }
-    panic!("the hits never showed");
+    assert_eq!(get(&at("/tpcw/TPCW_product_detail_servlet?I_ID=x")).await.0, 400);
+    assert_eq!(get(&at("/nowhere")).await.0, 404);
+    let metrics = metrics_after(&addresses[0], 2.0).await;
+    let counts = [
+        "queries_total{kind=miss}",
+        "queries_total{kind=hit}",
+        "interactions_total{outcome=ok}",
+        "interactions_total{outcome=failed}",
+    ];
+    assert_eq!(counts.map(|name| metrics[name]), [1.0, 2.0, 3.0, 2.0]);
 }
 
 #[tokio::test]

@@ -4,6 +4,7 @@ mod adapt;
 mod content;
 mod disk;
 mod figures;
+mod generator;
 mod hdr;
 mod latency;
 mod mirrors;
@@ -21,6 +22,7 @@ pub use figures::{
     Consistency, Counts, Failure, Figures, InteractionFigures, Interactions, Queries,
     TemplateFigures,
 };
+pub use generator::*;
 pub use latency::Latency;
 pub use mirrors::*;
 pub use placement::*;

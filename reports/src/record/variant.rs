@@ -107,6 +107,8 @@ pub struct Measurements {
     /// How long after it was due an open-loop interaction began.
     pub schedule_lag_ms: Latency,
     #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub generator: Option<super::Generator>,
+    #[serde(default, skip_serializing_if = "Option::is_none")]
     pub adapt: Option<super::Adapt>,
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub content_aware: Option<super::ContentAware>,
@@ -129,6 +131,7 @@ impl Measurements {
         merge_maps(&mut self.by_agent, &other.by_agent, Figures::merge);
         self.commit_origin_ms.merge(&other.commit_origin_ms);
         self.schedule_lag_ms.merge(&other.schedule_lag_ms);
+        merge_section(&mut self.generator, &other.generator, super::Generator::merge);
         merge_section(&mut self.adapt, &other.adapt, super::Adapt::merge);
         merge_section(&mut self.content_aware, &other.content_aware, super::ContentAware::merge);
         merge_section(&mut self.disk, &other.disk, super::Disk::merge);

@@ -19,9 +19,16 @@ fn healthy_runs_are_quiet() {
 #[test]
 fn each_doubt_is_raised_alone_and_names_its_remedy() {
     type Spoil = fn(&mut Variant);
-    let cases: [(WarningKind, Spoil); 12] = [
+    let cases: [(WarningKind, Spoil); 18] = [
         (Incomplete, |v| v.complete = false),
         (GeneratorCpu, |v| v.generator_cpu_share = Some(0.97)),
+        (GeneratorCpu, |v| generator(v).busiest_thread_share = Some(0.99)),
+        (GeneratorCpu, |v| generator(v).saturated_s = v.measured_s / 3.0),
+        (GeneratorPaused, |v| (generator(v).pauses, generator(v).paused_s) = (40, 0.42)),
+        (BehindSchedule, |v| {
+            generator(v).short_delays =
+                ShortDelays { count: 500_000, asked_s: 10.0, overrun_s: 25.0 };
+        }),
         (BehindSchedule, |v| v.measured.schedule_lag_ms.record(400_000_000)),
         (RateNotReached, |v| v.asked_per_second = Some(100.0)),
         (RateNotReached, |v| v.measured.total.interactions.dropped = 1),
@@ -34,6 +41,12 @@ fn each_doubt_is_raised_alone_and_names_its_remedy() {
         (ShortRun, |v| v.tti_ms = Some(60_000.0)),
         (Flushes, |v| v.measured.total.consistency.flushes = 2),
         (WrongHits, |v| v.measured.total.consistency.wrong_hits = Some(3)),
+        (ThinAudit, |v| v.measured.total.consistency.audited = Some(12)),
+        (ThinAudit, |v| {
+            v.measured.total.consistency.audited = Some(0);
+            let counts = &mut v.measured.total.queries.counts;
+            (counts.hit, counts.outdated) = (0, 0);
+        }),
         (OwnWritesMissed, |v| v.measured.total.consistency.own_writes_missed = 2),
         (LateCommits, |v| v.cluster = Some(Cluster { late_commits: 4, ..synthetic::cluster() })),
         (MalformedMessages, |v| {
@@ -53,6 +66,33 @@ fn each_doubt_is_raised_alone_and_names_its_remedy() {
         messages += &format!("{kind:?}: {}\n", doubts(&variant, Clock::Real)[0].message);
     }
     insta::assert_snapshot!(messages);
+}
+
+fn generator(variant: &mut Variant) -> &mut Generator {
+    variant.measured.generator.get_or_insert_default()
+}
+
+#[test]
+fn a_wide_audit_a_busy_moment_and_slightly_late_timers_are_no_doubts() {
+    let mut variant = Model::default().run(1);
+    variant.measured.total.consistency.audited =
+        Some(variant.measured.total.queries.counts.hit / 2);
+    *generator(&mut variant) = Generator {
+        busiest_thread_share: Some(0.6),
+        saturated_s: 1.0,
+        short_delays: ShortDelays { count: 500_000, asked_s: 500.0, overrun_s: 25.0 },
+        ..Generator::default()
+    };
+    assert_eq!(kinds(&variant), []);
+}
+
+#[test]
+fn an_audit_of_mode_none_is_doubted_only_if_no_variant_has_a_cache() {
+    let cached = Model::default().run(1);
+    let mut plain = Variant { mode: "none".into(), ..cached.clone() };
+    plain.measured.total.consistency.audited = Some(0);
+    assert_eq!(doubts_of_run(&[plain.clone(), cached], Clock::Real), []);
+    assert_eq!(doubts_of_run(&[plain], Clock::Real)[0].kind, ThinAudit);
 }
 
 fn warming_up() -> Variant {
