@@ -15,6 +15,7 @@ const BYTES: u8 = 2;
 const DECIMAL: u8 = 3;
 const DATE: u8 = 4;
 const TIMESTAMP: u8 = 5;
+const TYPED: u8 = 6;
 
 /// Ordered as SQLite orders them.
 #[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
@@ -41,6 +42,7 @@ impl Cell {
                 let whole = sortable(number.mantissa().div_euclid(unit));
                 blob(DECIMAL, &[&whole, &[has_fraction], &number.serialize()])
             }
+            Value::Typed(own, text) => blob(TYPED, &[&own.0.to_be_bytes(), text.as_bytes()]),
             Value::Date(date) => blob(DATE, &[&day(*date)]),
             Value::Timestamp(time) => {
                 let clock = [time.hour(), time.minute(), time.second()].map(|part| part as u8);
@@ -95,6 +97,10 @@ pub fn value_of(cell: ValueRef) -> Option<Value> {
                 DateTime::new(day.year(), day.month(), day.day(), hour, minute, second, nanos);
             Value::Timestamp(time.ok()?)
         }
+        ValueRef::Blob([TYPED, rest @ ..]) => {
+            let (own, text) = rest.split_first_chunk()?;
+            Value::Typed(db::Type(u32::from_be_bytes(*own)), str::from_utf8(text).ok()?.into())
+        }
         ValueRef::Blob(_) | ValueRef::Real(_) => return None,
     })
 }
@@ -134,6 +140,7 @@ mod tests {
             Value::Bytes(vec![]),
             Value::Date(Date::MIN),
             Value::Timestamp(DateTime::MAX),
+            Value::Typed(db::Type::TIME, "12:30:00".into()),
         ];
         let connection = rusqlite::Connection::open_in_memory().unwrap();
         for value in values {

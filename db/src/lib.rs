@@ -45,7 +45,7 @@ pub use rows::{FromValue, Row, Rows};
 pub use running::await_cancellations;
 pub use sql::Engine;
 pub use statement::Statement;
-pub use value::{Date, DateTime, Decimal, Value};
+pub use value::{Date, DateTime, Decimal, Type, Value};
 
 /// Sixteen hex digits that nobody else can guess, for names and passwords.
 fn random_token() -> String {

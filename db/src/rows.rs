@@ -7,7 +7,7 @@ use crate::{Date, DateTime, Decimal, Error, ErrorKind, Result, Value};
 #[derive(Clone, Debug, Default, PartialEq)]
 pub struct Rows {
     pub columns: Arc<[String]>,
-    /// Row after row.
+    /// Row after row. A row without columns, which PostgreSQL allows, is one NULL.
     pub values: Vec<Value>,
     /// Rows that a write matched, changed or not.
     pub affected: u64,
@@ -17,7 +17,7 @@ pub struct Rows {
 
 impl Rows {
     pub fn len(&self) -> usize {
-        self.values.len().checked_div(self.columns.len()).unwrap_or(0)
+        self.values.len() / self.columns.len().max(1)
     }
 
     pub fn is_empty(&self) -> bool {
@@ -25,7 +25,8 @@ impl Rows {
     }
 
     pub fn iter(&self) -> impl ExactSizeIterator<Item = Row<'_>> + DoubleEndedIterator {
-        self.values.chunks(self.columns.len().max(1)).map(Row)
+        let width = self.columns.len();
+        self.values.chunks(width.max(1)).map(move |cells| Row(&cells[..width.min(cells.len())]))
     }
 
     pub fn first(&self) -> Option<Row<'_>> {
@@ -42,6 +43,7 @@ impl Rows {
         let heap = |value: &Value| match value {
             Value::Text(text) => text.len(),
             Value::Bytes(bytes) => bytes.len(),
+            Value::Typed(_, text) => text.len(),
             _ => 0,
         };
         size_of_val(self.values.as_slice()) + self.values.iter().map(heap).sum::<usize>()
@@ -94,6 +96,7 @@ impl<'a> FromValue<'a> for &'a str {
     fn from_value(value: &'a Value) -> Option<Self> {
         match value {
             Value::Text(text) => Some(text),
+            Value::Typed(_, text) => Some(text),
             _ => None,
         }
     }

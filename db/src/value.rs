@@ -16,6 +16,23 @@ pub enum Value {
     Bytes(Vec<u8>),
     Date(Date),
     Timestamp(DateTime),
+    /// A cell of any other type, as its server prints it. Sent back, it has that type again.
+    Typed(Type, Box<str>),
+}
+
+/// PostgreSQL's number for a type. MySQL's types take the number of their counterpart.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub struct Type(pub u32);
+
+impl Type {
+    pub const JSON: Type = Type(114);
+    /// A single-precision float, which does not equal the number that it prints as.
+    pub const REAL: Type = Type(700);
+    pub const TIME: Type = Type(1083);
+    pub const TIMESTAMPTZ: Type = Type(1184);
+    pub const INTERVAL: Type = Type(1186);
+    /// One that [`Decimal`] cannot hold.
+    pub const NUMERIC: Type = Type(1700);
 }
 
 /// Builds a parameter array from values of mixed types.
@@ -55,6 +72,7 @@ impl fmt::Display for Value {
             }
             Value::Date(value) => value.fmt(f),
             Value::Timestamp(value) => write!(f, "{} {}", value.date(), value.time()),
+            Value::Typed(_, text) => text.fmt(f),
         }
     }
 }

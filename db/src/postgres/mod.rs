@@ -216,6 +216,9 @@ fn decode_row(body: &DataRowBody, types: &[Oid], values: &mut Vec<Value>) -> Res
     if values.is_empty() {
         values.reserve_exact(types.len());
     }
+    if types.is_empty() {
+        values.push(Value::Null);
+    }
     let mut cells = body.ranges();
     for &column_type in types {
         let cell = cells.next().map_err(Error::lost)?.flatten();

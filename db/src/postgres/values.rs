@@ -1,14 +1,14 @@
 //! Values in PostgreSQL's formats.
 //!
 //! Results come as text. A cell of a type that `Value` lacks therefore stays as the server printed
-//! it, and goes back as a parameter of unknown type, as a quoted literal would.
+//! it. A string goes back as a parameter of unknown type, as a quoted literal would.
 
 use std::fmt::Write;
 
 use bytes::{BufMut, BytesMut};
 use postgres_protocol::{IsNull, Oid};
 
-use crate::{Decimal, Value};
+use crate::{Decimal, Type, Value};
 
 const UNKNOWN: Oid = 0;
 const BOOL: Oid = 16;
@@ -17,11 +17,19 @@ const INT8: Oid = 20;
 const INT2: Oid = 21;
 const INT4: Oid = 23;
 const OID: Oid = 26;
+const JSON: Oid = 114;
 const FLOAT4: Oid = 700;
 const FLOAT8: Oid = 701;
 const DATE: Oid = 1082;
 const TIMESTAMP: Oid = 1114;
+const BIT: Oid = 1560;
+const VARBIT: Oid = 1562;
 const NUMERIC: Oid = 1700;
+const JSONB: Oid = 3802;
+/// "char", name, text, unknown, char(n) and varchar.
+const STRINGS: [Oid; 6] = [18, 19, 25, 705, 1042, 1043];
+/// No parameter can be a record, an array of them or of anything, a C string or void.
+const ONLY_RESULTS: [Oid; 5] = [2249, 2287, 2277, 2275, 2278];
 
 /// The type that a literal of this value would have.
 pub fn type_of(value: &Value) -> Oid {
@@ -35,6 +43,7 @@ pub fn type_of(value: &Value) -> Oid {
         Value::Bytes(_) => BYTEA,
         Value::Date(_) => DATE,
         Value::Timestamp(_) => TIMESTAMP,
+        Value::Typed(own, _) => own.0,
     }
 }
 
@@ -63,14 +72,19 @@ pub fn decode(column_type: Oid, cell: &[u8]) -> Value {
         BOOL => Some(Value::Bool(text == "t")),
         INT2 | INT4 | INT8 | OID => text.parse().ok().map(Value::Int),
         // As a float, NaN would differ from itself.
-        FLOAT4 | FLOAT8 if text != "NaN" => text.parse().ok().map(Value::Float),
+        FLOAT8 if text != "NaN" => text.parse().ok().map(Value::Float),
         NUMERIC => Decimal::from_str_exact(text).ok().map(Value::Decimal),
         DATE => text.parse().ok().map(Value::Date),
         TIMESTAMP => text.parse().ok().map(Value::Timestamp),
         BYTEA => text.strip_prefix("\\x").and_then(from_hex).map(Value::Bytes),
+        FLOAT4 | FLOAT8 | BIT | VARBIT => None,
+        // A transaction's id, or a number from a document, must also fit where a number does.
+        _ if text.parse::<f64>().is_ok_and(f64::is_finite) => Some(text.into()),
+        JSON | JSONB if matches!(text, "true" | "false") => Some(text.into()),
+        other if STRINGS.contains(&other) || ONLY_RESULTS.contains(&other) => Some(text.into()),
         _ => None,
     };
-    typed.unwrap_or_else(|| Value::Text(text.into()))
+    typed.unwrap_or_else(|| Value::Typed(Type(column_type), text.into()))
 }
 
 fn from_hex(digits: &str) -> Option<Vec<u8>> {

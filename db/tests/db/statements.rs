@@ -104,10 +104,21 @@ async fn a_cell_of_any_type_can_be_sent_back() {
         "1e40 + 0.5",
         "1e-40",
         "'sad'::mood",
+        "1.1::real",
+        "B'0101'",
+        "'17'::xid",
         "true",
     ];
-    let mysql =
-        ["CAST('-100:02:03' AS TIME)", "18446744073709551615", "x'00ff'", "JSON_ARRAY(1)", "1e300"];
+    let mysql = [
+        "CAST('-100:02:03' AS TIME)",
+        "CAST('1:02:03.5' AS TIME(3))",
+        "CAST(1.1 AS FLOAT)",
+        "18446744073709551615",
+        "123456789012345678901234567890123.5",
+        "x'00ff'",
+        "JSON_ARRAY(1)",
+        "1e300",
+    ];
     for (engine, expressions) in [(Engine::Postgres, &postgres[..]), (Engine::MySql, &mysql)] {
         let (_scratch, mut connection, _) = pair(engine).await;
         if engine == Engine::Postgres {
@@ -120,6 +131,33 @@ async fn a_cell_of_any_type_can_be_sent_back() {
             assert_eq!(connection.query(&again, &cell).await.unwrap().values, cell, "{expression}");
         }
     }
+}
+
+#[tokio::test]
+async fn a_mysql_bit_is_its_number_however_it_was_selected() {
+    let (_scratch, mut connection, _) = pair(Engine::MySql).await;
+    // 49 is the byte of the digit 1.
+    run(&mut connection, "CREATE TABLE t (b BIT(8)); INSERT INTO t VALUES (49)").await;
+    for sql in [
+        "SELECT b FROM t",
+        "SELECT max(b) FROM t",
+        "SELECT coalesce(b) FROM t",
+        "SELECT if(true, b, b) FROM t",
+        "SELECT (SELECT b FROM t)",
+        "SELECT b FROM t UNION SELECT b FROM t",
+        "SELECT min(b) FROM t GROUP BY b",
+    ] {
+        let prepared = connection.execute(&Statement::new(Engine::MySql, sql), &[]).await.unwrap();
+        assert_eq!(prepared.values, params![49], "{sql}");
+        assert_eq!(run(&mut connection, sql).await.values, params![49], "{sql}");
+    }
+}
+
+#[tokio::test]
+async fn rows_without_columns_are_counted() {
+    let (_scratch, mut connection, _) = pair(Engine::Postgres).await;
+    let rows = run(&mut connection, "SELECT FROM kv").await;
+    assert_eq!((rows.len(), rows.first().unwrap().0), (2, &[][..]));
 }
 
 async fn a_refused_statement_leaves_the_connection_usable(engine: Engine) {

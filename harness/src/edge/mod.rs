@@ -137,5 +137,12 @@ fn cache_param(value: &Value) -> Param<'_> {
             let of_day = time.time().duration_since(jiff::civil::Time::midnight()).as_nanos();
             Param::Other { kind: 2, bits: calendar(time.date()) << 64 | of_day as u128 }
         }
+        Value::Typed(own, text) => {
+            use std::hash::{BuildHasher, BuildHasherDefault, DefaultHasher};
+            let half = |which: u8| {
+                u128::from(BuildHasherDefault::<DefaultHasher>::new().hash_one((which, own, text)))
+            };
+            Param::Other { kind: 3, bits: half(0) << 64 | half(1) }
+        }
     }
 }

@@ -95,6 +95,9 @@ fn encode(value: &Value, bytes: &mut Vec<u8>) {
             let clock = [at.hour(), at.minute(), at.second()].map(i8::cast_unsigned);
             put(8, &[&day(at.date()), &clock, &at.subsec_nanosecond().to_le_bytes()]);
         }
+        Value::Typed(own, text) => {
+            put(9, &[&own.0.to_le_bytes(), &text.len().to_le_bytes(), text.as_bytes()]);
+        }
     }
 }
 
@@ -120,6 +123,10 @@ fn decode(bytes: &mut &[u8]) -> Option<Value> {
             let (date, [hour, minute, second]) = (day(bytes)?, take(bytes)?.map(u8::cast_signed));
             let time = Time::new(hour, minute, second, i32::from_le_bytes(take(bytes)?)).ok()?;
             Value::Timestamp(DateTime::from_parts(date, time))
+        }
+        [9] => {
+            let own = db::Type(u32::from_le_bytes(take(bytes)?));
+            Value::Typed(own, String::from_utf8(sized(bytes)?).ok()?.into())
         }
         _ => return None,
     })
@@ -191,6 +198,7 @@ mod tests {
             Value::Text(String::new()),
             Value::Bytes(vec![0, 255]),
             Value::Date(Date::MIN),
+            Value::Typed(db::Type::TIME, "12:30:00".into()),
             Value::Timestamp("2007-06-05T23:03:02.000000001".parse().unwrap()),
         ];
         let rows = Rows { columns: ["v".into()].into(), values, affected: 10, generated_key: None };
