@@ -2,59 +2,120 @@
 
 use std::path::Path;
 
-use crate::{Connector, Database, Engine, Location, Result, params, random_token, throwaway};
+use crate::{
+    Address, Connector, Database, Engine, Location, Result, params, random_token, throwaway,
+};
 
-/// A fresh database on the shared test servers, dropped at the end.
+/// All that docs/databases.md asks for.
+const MYSQL_PRIVILEGES: &str = "SELECT, INSERT, UPDATE, DELETE, CREATE, ALTER, DROP";
+
+/// A fresh database on the shared test servers, and an ordinary user who has only the documented
+/// privileges on it. Both are dropped at the end, with every role whose name starts with the user's.
 pub struct Scratch {
     location: Location,
+    /// Of the database and of the user.
+    name: String,
     home: Home,
 }
 
 enum Home {
-    Server { admin: Connector, name: String },
+    Server { admin: Address },
     Folder { _removed_on_drop: tempfile::TempDir },
 }
 
 impl Scratch {
     pub async fn new(engine: Engine) -> Self {
+        let name = format!("scratch_{}", random_token());
         let variable = match engine {
             Engine::Postgres => "FLASHBENCH_TEST_POSTGRES",
             Engine::MySql => "FLASHBENCH_TEST_MYSQL",
             Engine::Sqlite => {
                 let folder = tempfile::tempdir().unwrap();
                 let location = Location::Sqlite(folder.path().join("scratch.db"));
-                return Self { location, home: Home::Folder { _removed_on_drop: folder } };
+                return Self { location, name, home: Home::Folder { _removed_on_drop: folder } };
             }
         };
         let server = std::env::var(variable).ok().and_then(|url| url.parse().ok());
-        let Some(Location::Server(address)) = server else {
+        let Some(Location::Server(admin)) = server else {
             panic!("{variable} names no server; run ci/test, or see ci/servers");
         };
-        let admin = Connector::for_server(address.clone()).unwrap();
-        let name = format!("scratch_{}", random_token());
-        let options = if engine == Engine::MySql { "CHARACTER SET utf8mb4" } else { "" };
-        let create = format!("CREATE DATABASE {name} {options}");
-        admin.connect().await.unwrap().query(&create, &[]).await.unwrap();
-        let location = Location::Server(address.with("dbname", &name));
-        Self { location, home: Home::Server { admin, name } }
+        let password = random_token();
+        let (create, grant) = match engine {
+            Engine::Postgres => (
+                format!("CREATE DATABASE {name}"),
+                format!(
+                    "CREATE USER {name} PASSWORD '{password}'; \
+                     GRANT CREATE ON SCHEMA public TO {name}"
+                ),
+            ),
+            _ => (
+                format!("CREATE DATABASE {name} CHARACTER SET utf8mb4"),
+                format!(
+                    "CREATE USER {name} IDENTIFIED BY '{password}'; \
+                     GRANT {MYSQL_PRIVILEGES} ON {name}.* TO {name}"
+                ),
+            ),
+        };
+        connect(&admin).await.unwrap().query(&create, &[]).await.unwrap();
+        let user = admin.clone().with("dbname", &name).with("user", &name);
+        let location = Location::Server(user.with("password", password));
+        let scratch = Self { location, name, home: Home::Server { admin } };
+        scratch.as_admin(&grant).await;
+        scratch
     }
 
+    /// For the ordinary user, with the password.
     pub fn url(&self) -> String {
         self.location.url(true)
     }
 
+    /// For the server's administrator, on this database.
+    pub fn admin_url(&self) -> String {
+        self.admin_location().url(true)
+    }
+
+    /// The ordinary user's name, which needs no quotes. On MySQL its host is `%`.
+    pub fn user(&self) -> &str {
+        &self.name
+    }
+
+    /// As the ordinary user.
     pub async fn open(&self) -> Database {
         Database::open(&self.location, 0).await.unwrap()
+    }
+
+    /// Runs statements in this database as the administrator.
+    pub async fn as_admin(&self, sql: &str) {
+        let connector = Connector::from_location(&self.admin_location()).unwrap();
+        connector.connect().await.unwrap().query(sql, &[]).await.unwrap();
+    }
+
+    /// Lets the user's later connections make schemas, views, triggers and routines too.
+    pub async fn grant_all(&self) {
+        let name = &self.name;
+        let database = match self.location.engine() {
+            Engine::Postgres => format!("DATABASE {name}"),
+            Engine::MySql => format!("{name}.*"),
+            Engine::Sqlite => return,
+        };
+        self.as_admin(&format!("GRANT ALL ON {database} TO {name}")).await;
+    }
+
+    fn admin_location(&self) -> Location {
+        match &self.home {
+            Home::Server { admin } => Location::Server(admin.clone().with("dbname", &self.name)),
+            Home::Folder { .. } => self.location.clone(),
+        }
     }
 }
 
 impl Drop for Scratch {
     fn drop(&mut self) {
-        let Home::Server { admin, name } = &self.home else { return };
+        let (Home::Server { admin }, name) = (&self.home, &self.name) else { return };
         // On a runtime of its own, because the test's cannot be awaited from here.
         let remove = || {
             let runtime = tokio::runtime::Builder::new_current_thread().enable_all().build();
-            runtime.unwrap().block_on(drop_database(admin, name))
+            runtime.unwrap().block_on(drop_database_and_roles(admin, name))
         };
         if let Ok(Err(error)) = std::thread::scope(|scope| scope.spawn(remove).join()) {
             eprintln!("{name} was left behind: {error}");
@@ -62,16 +123,29 @@ impl Drop for Scratch {
     }
 }
 
-async fn drop_database(admin: &Connector, name: &str) -> Result<()> {
-    let mut connection = admin.connect().await?;
-    if admin.engine() == Engine::Postgres {
-        return connection.query(&format!("DROP DATABASE {name} (FORCE)"), &[]).await.map(drop);
+async fn connect(address: &Address) -> Result<crate::Connection> {
+    Connector::for_server(address.clone())?.connect().await
+}
+
+async fn drop_database_and_roles(admin: &Address, name: &str) -> Result<()> {
+    let mut connection = connect(admin).await?;
+    let drop_roles = if admin.engine == Engine::Postgres {
+        connection.query(&format!("DROP DATABASE {name} (FORCE)"), &[]).await?;
+        "SELECT format('DROP ROLE %I', rolname) FROM pg_roles WHERE rolname LIKE $1"
+    } else {
+        let sessions = "SELECT id FROM information_schema.processlist WHERE db = $1";
+        for id in connection.query(sessions, params![name]).await?.values {
+            connection.query(&format!("KILL {id}"), &[]).await.ok();
+        }
+        connection.query(&format!("DROP DATABASE {name}"), &[]).await?;
+        // MariaDB's roles have no host.
+        "SELECT IF(host = '', CONCAT('DROP ROLE ', QUOTE(user)), \
+         CONCAT('DROP USER ', QUOTE(user), '@', QUOTE(host))) FROM mysql.user WHERE user LIKE $1"
+    };
+    for sql in connection.query(drop_roles, params![format!("{name}%")]).await?.values {
+        connection.query(&sql.to_string(), &[]).await?;
     }
-    let sessions = "SELECT id FROM information_schema.processlist WHERE db = $1";
-    for id in connection.query(sessions, params![name]).await?.values {
-        connection.query(&format!("KILL {id}"), &[]).await.ok();
-    }
-    connection.query(&format!("DROP DATABASE {name}"), &[]).await.map(drop)
+    Ok(())
 }
 
 /// A server of the test's own, which it can configure, crash and start again on the same port.

@@ -37,6 +37,9 @@ impl Bench {
     /// Loads the data, or runs the setup, in a database of its own.
     pub async fn new(workload: Arc<dyn Workload>, engine: Engine) -> Self {
         let scratch = Scratch::new(engine).await;
+        if matches!(workload.data(), Data::Users { .. }) {
+            scratch.grant_all().await;
+        }
         let bench =
             Self { database: scratch.open().await, scratch, workload, write_lock: Arc::default() };
         bench.restore().await;

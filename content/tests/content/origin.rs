@@ -15,10 +15,14 @@ impl Origin {
     /// In `setup`, EXACT is text that compares by its bytes, and LOOSE text that does not.
     pub async fn new(engine: Engine, setup: &str) -> Self {
         let scratch = Scratch::new(engine).await;
-        let connection = scratch.open().await.connector().connect().await.unwrap();
+        scratch.grant_all().await;
+        let database = scratch.open().await;
+        let connection = database.connector().connect().await.unwrap();
+        let is_mariadb = database.info().await.unwrap().product == "MariaDB";
         let (exact, loose) = match engine {
             Engine::Postgres => ("VARCHAR(20) COLLATE \"C\"", "VARCHAR(20) COLLATE loose"),
-            Engine::MySql => ("VARCHAR(20) COLLATE utf8mb4_nopad_bin", "VARCHAR(20)"),
+            Engine::MySql if is_mariadb => ("VARCHAR(20) COLLATE utf8mb4_nopad_bin", "VARCHAR(20)"),
+            Engine::MySql => ("VARCHAR(20) COLLATE utf8mb4_0900_bin", "VARCHAR(20)"),
             Engine::Sqlite => ("TEXT", "TEXT COLLATE NOCASE"),
         };
         let mut origin = Self { engine, connection, _scratch: scratch };

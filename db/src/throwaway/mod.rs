@@ -187,7 +187,8 @@ impl Server {
     fn spawn(&mut self, command: &mut Command) -> Result<()> {
         self.process = Some(command.spawn().map_err(|error| {
             Error::setup(format!(
-                "cannot run {} in {}: {error}; if other users may not enter that folder, set TMPDIR",
+                "cannot run {} in {}: {error}; other users must be able to reach both, so move the \
+                 program or set TMPDIR",
                 command.get_program().display(),
                 self.folder.path().display()
             ))

@@ -25,19 +25,26 @@ impl Programs {
     }
 
     fn find_in(engine: Engine, folders: &[PathBuf]) -> Result<Self> {
-        let all = |name: &'static str| folders.iter().map(move |folder| folder.join(name));
-        let find = |name| all(name).find(|path| path.is_file());
-        let (found, package) = if engine == Engine::Postgres {
-            let pairs = all("initdb").zip(all("postgres"));
-            let mut pairs = pairs.filter(|(initdb, server)| initdb.is_file() && server.is_file());
-            (pairs.next().map(|(initdb, server)| Self::Postgres { initdb, server }), "postgresql")
-        } else {
-            let mariadb = find("mariadb-install-db").zip(find("mariadbd"));
-            let mariadb = mariadb.map(|(install, server)| Self::MariaDb { install, server });
-            (
-                mariadb.or_else(|| find("mysqld").map(|server| Self::MySql { server })),
-                "mariadb-server",
-            )
+        let file = |folder: &Path, name| Some(folder.join(name)).filter(|path| path.is_file());
+        let postgres = |folder: &PathBuf| {
+            Some(Self::Postgres {
+                initdb: file(folder, "initdb")?,
+                server: file(folder, "postgres")?,
+            })
+        };
+        // MariaDB's server is also installed as mysqld, and Debian keeps its installer elsewhere.
+        let mysql = |folder: &PathBuf| match file(folder, "mariadbd") {
+            Some(server) => {
+                let near = ["", "../bin", "../scripts"].map(|place| folder.join(place));
+                let mut places = near.iter().chain(folders);
+                let install = places.find_map(|place| file(place, "mariadb-install-db"))?;
+                Some(Self::MariaDb { install, server })
+            }
+            None => Some(Self::MySql { server: file(folder, "mysqld")? }),
+        };
+        let (found, package) = match engine {
+            Engine::Postgres => (folders.iter().find_map(postgres), "postgresql"),
+            _ => (folders.iter().find_map(mysql), "mariadb-server"),
         };
         found.ok_or_else(|| {
             Error::setup(format!(
@@ -123,5 +130,25 @@ mod tests {
         let message = |engine| Programs::find_in(engine, &[]).err().unwrap().message;
         assert!(message(Engine::Postgres).contains("the postgresql package"));
         assert!(message(Engine::MySql).contains("the mariadb-server package"));
+    }
+
+    #[test]
+    fn the_first_server_on_the_path_is_taken() {
+        let root = tempfile::tempdir().unwrap();
+        let [mysql, sbin, bin] = ["mysql", "sbin", "bin"].map(|name| root.path().join(name));
+        for (folder, name) in [
+            (&mysql, "mysqld"),
+            (&sbin, "mysqld"),
+            (&sbin, "mariadbd"),
+            (&bin, "mariadb-install-db"),
+        ] {
+            std::fs::create_dir_all(folder).unwrap();
+            std::fs::write(folder.join(name), "").unwrap();
+        }
+        let first = |folders: [&PathBuf; 3]| {
+            Programs::find_in(Engine::MySql, &folders.map(PathBuf::clone)).unwrap()
+        };
+        assert!(matches!(first([&bin, &mysql, &sbin]), Programs::MySql { .. }));
+        assert!(matches!(first([&sbin, &mysql, &bin]), Programs::MariaDb { .. }));
     }
 }

@@ -12,6 +12,7 @@ on_every_engine!(nothing_that_a_write_sets_off_is_missed);
 
 async fn nothing_that_a_write_sets_off_is_missed(engine: Engine) {
     let scratch = Scratch::new(engine).await;
+    scratch.grant_all().await;
     let database = scratch.open().await;
     let mut connection = connect(&database).await;
     let (exact, loose, special) = match engine {

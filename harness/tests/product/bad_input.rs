@@ -76,7 +76,8 @@ fn a_mistake_is_named_with_its_place_and_a_way_out() {
 async fn no_output_holds_a_password() {
     let (desk, scratch) = (Desk::new(), postgres().await);
     let closed = format!("postgres://me:hunter2@127.0.0.1:{}/x", db::testing::free_port());
-    let open = scratch.url().replacen('@', ":hunter2@", 1);
+    scratch.as_admin(&format!("ALTER ROLE {} PASSWORD 'hunter2'", scratch.user())).await;
+    let open = scratch.url().parse::<db::Location>().unwrap().with_password("hunter2").url(true);
     let mut printed = vec![
         desk.expect(2, &format!("run --db {closed}")),
         desk.expect(0, &format!("check kv.toml --db {open}")),

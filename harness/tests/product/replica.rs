@@ -193,9 +193,11 @@ async fn users_replica(engine: Engine, pause: &str) {
     assert!(saved.iter().chain(&printed).all(|text| !text.contains("hunter2")));
 
     if engine == Engine::MySql {
-        let filter = "STOP SLAVE; SET GLOBAL replicate_wild_ignore_table = 'flashbench.%'; \
-                      DROP TABLE kv; START SLAVE";
-        execute(&replica, filter).await;
+        let filter = match servers.info().await.unwrap().product.as_str() {
+            "MariaDB" => "SET GLOBAL replicate_wild_ignore_table = 'flashbench.%'",
+            _ => "CHANGE REPLICATION FILTER REPLICATE_WILD_IGNORE_TABLE = ('flashbench.%')",
+        };
+        execute(&replica, &format!("STOP REPLICA; {filter}; DROP TABLE kv; START REPLICA")).await;
         desk.expect(2, &format!("run {both}")).says(&["does not show the table kv"]);
     }
 }
@@ -206,8 +208,8 @@ async fn a_paused_postgres_standby_gives_outdated_reads() {
 }
 
 #[tokio::test]
-async fn a_paused_mariadb_replica_gives_outdated_reads() {
-    users_replica(Engine::MySql, "STOP SLAVE SQL_THREAD").await;
+async fn a_paused_mysql_replica_gives_outdated_reads() {
+    users_replica(Engine::MySql, "STOP REPLICA SQL_THREAD").await;
 }
 
 #[test]

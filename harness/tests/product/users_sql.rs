@@ -43,6 +43,7 @@ async fn a_removed_conflict_shows_as_wrong_hits(engine: Engine) {
 /// Through a view, a trigger and a cascade, as the server's own catalogue tells them.
 async fn hidden_writes_invalidate_too(engine: Engine) {
     let (desk, scratch) = (Desk::new(), Scratch::new(engine).await);
+    scratch.grant_all().await;
     let count = "UPDATE totals SET n = n + 1";
     let trigger = match engine {
         Engine::Postgres => format!(

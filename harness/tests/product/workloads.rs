@@ -130,15 +130,20 @@ async fn rubbos_has_no_wrong_hits(engine: Engine) {
     assert!(number(weak, "consistency.own_writes_missed") > 0.0);
 }
 
-#[test]
-fn throwaway_servers_run_a_scenario_with_images() {
+#[tokio::test]
+async fn throwaway_servers_run_a_scenario_with_images() {
     let desk = Desk::new();
-    for (db, product) in [("local:postgres", "PostgreSQL"), ("local:mysql", "MariaDB")] {
+    for (db, engine) in [("local:postgres", Engine::Postgres), ("local:mysql", Engine::MySql)] {
+        // ci/servers, too, takes the first on the PATH.
+        let shared = Scratch::new(engine).await.open().await.info().await.unwrap();
         let crowd = counted_crowd(10, 10);
         let results = desk.run(&format!(
             "run --variant flashcbc --db {db} --set workload.images=true {SMALL_SHOP} {crowd}"
         ));
-        assert!(results["environment"]["server"].as_str().unwrap().starts_with(product));
+        assert_eq!(
+            results["environment"]["server"],
+            format!("{} {}", shared.product, shared.version)
+        );
         assert_sound(&variants(&results)[0]);
     }
 }
