@@ -168,7 +168,9 @@ impl Connection {
 
     fn note_failure(&mut self, error: &Error) {
         if error.kind == ErrorKind::ConnectionLost {
-            self.health = Health::Lost;
+            // A statement that ignored its cancellation runs on, until dropping this ends it.
+            let overdue = self.alarm.as_ref().is_some_and(|alarm| alarm.is_elapsed());
+            self.health = if overdue { Health::AwaitingAnswer } else { Health::Lost };
         }
         let ended_transaction = match &self.driver {
             Driver::Postgres(_) => false,

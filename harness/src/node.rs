@@ -37,6 +37,7 @@ const LOCAL_LEDGER_DELAY: Nanos = 500 * MILLISECOND;
 const COLLECT_EVERY: Nanos = 50 * MILLISECOND;
 /// How long interactions that are under way get to finish after an early stop.
 const STOP_GRACE: Nanos = 500 * MILLISECOND;
+const AUDIT_GRACE: Nanos = 2 * SECOND;
 
 #[derive(Clone, Debug, Serialize, Deserialize)]
 pub struct Assignment {
@@ -105,6 +106,7 @@ pub struct Node {
     pub addressees: Arc<Addressees>,
     pub adapter: Option<Arc<Adapter>>,
     pub collector: Arc<Mutex<Collector>>,
+    auditor: Option<Auditor>,
     disk_meter: Option<Arc<edge::store::DiskMeter>>,
     live: Arc<Mutex<Live>>,
     crowd: Arc<Crowd>,
@@ -334,6 +336,7 @@ impl Ready {
             addressees,
             adapter,
             collector,
+            auditor,
             disk_meter,
             live: wiring.live,
             crowd,
@@ -377,7 +380,19 @@ impl Node {
             self.clock.sleep_until(deadline.min(now + COLLECT_EVERY)).await;
         }
         self.crowd.cut_off(browsers).await;
+        self.finish_audit(deadline.min(self.clock.now() + AUDIT_GRACE)).await;
         Ok(ending)
+    }
+
+    /// Or a short run would end with most of its hits still to be compared.
+    async fn finish_audit(&self, deadline: Nanos) {
+        let Some(auditor) = &self.auditor else { return };
+        let mut waiting = true;
+        // One pause more than the backlog takes, for the repeats that are under way.
+        while waiting && self.clock.now() < deadline {
+            waiting = auditor.has_backlog();
+            self.clock.sleep(COLLECT_EVERY).await;
+        }
     }
 
     /// Judges the last hits. Call it once no browser is left anywhere.

@@ -11,7 +11,7 @@ use std::{
 
 use scenarios::{Clock, Settings};
 use tokio::{
-    runtime::Builder,
+    runtime::{Builder, Runtime, RuntimeFlavor},
     sync::{RwLock, oneshot},
 };
 
@@ -61,6 +61,7 @@ pub fn run<T: Send + 'static, F: Future<Output = Result<T>>, W: FnOnce() -> F + 
     let thread = std::thread::Builder::new().name(LOAD_THREAD.into()).stack_size(8 << 20);
     let spawned = thread.spawn(move || {
         let outcome = builder.build().map_err(Failure::run).and_then(|runtime| {
+            await_workers(&runtime);
             let outcome = runtime.block_on(work());
             runtime.shutdown_timeout(Duration::from_secs(1));
             outcome
@@ -80,6 +81,16 @@ pub fn run<T: Send + 'static, F: Future<Output = Result<T>>, W: FnOnce() -> F + 
         outcome.await.unwrap_or_else(|_| {
             Err(Failure::run("the variant's thread crashed; please report this"))
         })
+    }
+}
+
+/// Or a thread started for blocking work could become a worker, and go unmeasured under its name.
+fn await_workers(runtime: &Runtime) {
+    let metrics = runtime.metrics();
+    while runtime.handle().runtime_flavor() == RuntimeFlavor::MultiThread
+        && (0..metrics.num_workers()).any(|worker| metrics.worker_park_count(worker) == 0)
+    {
+        std::thread::sleep(Duration::from_millis(1));
     }
 }
 

@@ -54,6 +54,10 @@ impl Auditor {
         Self(sender)
     }
 
+    pub fn has_backlog(&self) -> bool {
+        self.0.capacity() < self.0.max_capacity()
+    }
+
     pub(super) fn submit(&self, call: &Call, entry: &Arc<Entry>, served: Nanos) {
         if let Ok(room) = self.0.try_reserve() {
             let (caller, template) = (call.caller, call.template);

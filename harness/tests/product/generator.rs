@@ -108,6 +108,22 @@ async fn a_signal_ends_what_is_running_on_mysql() {
     a_signal_ends_what_is_running_at_the_server(Engine::MySql).await;
 }
 
+#[tokio::test]
+async fn a_statement_that_ignores_its_cancellation_does_not_outlive_the_run() {
+    let (desk, scratch) = (Desk::new(), postgres().await);
+    let url = scratch.url();
+    desk.write(
+        "stubborn.sql",
+        "DO $$ BEGIN LOOP BEGIN PERFORM pg_sleep(600); \
+         EXCEPTION WHEN query_canceled THEN NULL; END; END LOOP; END $$;",
+    );
+    desk.expect(1, &format!("sql -f stubborn.sql -t 1 --set database.query_timeout=1s --db {url}"))
+        .says(&["nor to a cancellation"]);
+    let running = "SELECT count(*) FROM pg_stat_activity \
+                   WHERE datname = current_database() AND query LIKE 'DO %'";
+    assert_eq!(scalar(&url, running).await, 0);
+}
+
 #[test]
 fn a_wait_under_a_millisecond_is_not_rounded_up_and_what_it_took_is_saved() {
     let desk = Desk::new();
@@ -148,4 +164,17 @@ fn an_audit_that_compared_nothing_says_so() {
     assert!(warns("sql -f never.sql --set cache.mode=flashcbc"));
     assert!(warns("sql -f never.sql"));
     assert!(!warns("run kv.toml --set clock=virtual"));
+}
+
+#[tokio::test]
+async fn a_short_run_waits_for_its_audit() {
+    let (desk, scratch) = (Desk::new(), postgres().await);
+    desk.write("count.sql", "SELECT count(*) FROM numbers;");
+    execute(&scratch.url(), "CREATE TABLE numbers AS SELECT generate_series(1, 50000)").await;
+    let results = desk.run(&format!(
+        "sql -f count.sql -t 61 --audit --set cache.mode=flashcbc --db {}",
+        scratch.url()
+    ));
+    // The last two may have been under way.
+    assert!((58.0..=60.0).contains(&number(&results, "variants.0.consistency.audited")));
 }
