@@ -22,8 +22,10 @@ use crate::{
 pub(crate) const CANCEL_GRACE: Duration = Duration::from_secs(3);
 
 /// A server that is full has room again once the first sessions are gone.
-const ATTEMPTS: u32 = 10;
+const ATTEMPTS: u32 = 20;
 const PAUSE: Duration = Duration::from_millis(50);
+/// For one session. MariaDB can take seconds to end one of several that sleep.
+const PATIENCE: Duration = Duration::from_secs(10);
 
 static RUNTIME: LazyLock<Option<Runtime>> = LazyLock::new(|| {
     Builder::new_multi_thread().worker_threads(1).thread_name("cancel").enable_all().build().ok()
@@ -84,7 +86,7 @@ async fn end_session(connector: Connector, cancel: Cancel, session: ConnectionId
         }
         false
     };
-    timeout(CANCEL_GRACE, attempts).await.unwrap_or(false)
+    timeout(PATIENCE, attempts).await.unwrap_or(false)
 }
 
 /// Blocks until the statements of dropped connections have ended, or the server has ceased to
