@@ -54,7 +54,12 @@ pub fn doubts(variant: &Variant, clock: Clock) -> Vec<Warning> {
         }
         Some(Warning { kind, variant: Some(variant.name.clone()), message: check(variant)? })
     };
-    CHECKS.into_iter().filter_map(warn).collect()
+    let of_scripts = variant.measured.script_warnings.iter().map(|message| Warning {
+        kind: WarningKind::Script,
+        variant: Some(variant.name.clone()),
+        message: message.clone(),
+    });
+    of_scripts.chain(CHECKS.into_iter().filter_map(warn)).collect()
 }
 
 /// The warnings about all elements, each labelled with its sweep point and repeat.

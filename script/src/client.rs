@@ -12,7 +12,7 @@ use crate::{
         NESTED_PIPELINE, NO_PIPELINE,
     },
     program::{Program, Script, Statement},
-    sql::{binding::Form, role::Role},
+    sql::{binding::Form, filling::Parameter, role::Role},
     variables::{Slot, Variable, check_name},
 };
 
@@ -152,6 +152,7 @@ impl Attempt<'_> {
                     self.db.sleep(Duration::from_micros(u64::from(units) * unit)).await;
                 }
                 &Action::Open { batch, atomic } => self.open(OpenBatch { batch, atomic, at })?,
+                &Action::Sync { atomic, .. } => self.sync(atomic, at).await?,
                 Action::Close(batch) => self.close(*batch, at).await?,
                 Action::Send(statement) => {
                     let statement = &script.statements[*statement];
@@ -193,14 +194,27 @@ impl Attempt<'_> {
             return Err(self.fault(at, NO_PIPELINE));
         };
         if open.batch == batch {
-            if self.transaction == Transaction::Implicit {
-                let outcome = self.end(true).await;
-                outcome.map_err(|error| self.located(error, at, "the commit of the batch"))?;
-            }
+            self.commit_batch(at).await?;
             self.batch = None;
             self.db.pipeline(false);
         }
         Ok(())
+    }
+
+    async fn sync(&mut self, atomic: bool, at: usize) -> Result<()> {
+        let Some(open) = &mut self.batch else {
+            return Err(self.fault(at, NO_PIPELINE));
+        };
+        open.atomic = atomic;
+        self.commit_batch(at).await
+    }
+
+    async fn commit_batch(&mut self, at: usize) -> Result<()> {
+        if self.transaction != Transaction::Implicit {
+            return Ok(());
+        }
+        let outcome = self.end(true).await;
+        outcome.map_err(|error| self.located(error, at, "the commit of the batch"))
     }
 
     async fn send(&mut self, statement: &Statement, at: usize) -> Result<()> {
@@ -235,15 +249,22 @@ impl Attempt<'_> {
         parameters.clear();
         let text = match &statement.form {
             Form::Pasted(pasted) => Some(pasted.fill(values, text)),
-            Form::Bound(_, slots) => {
-                for &slot in slots {
-                    let unset = || Error::Logic(self.program.variables.unset(slot));
-                    parameters.push(values[slot].parameter(text).ok_or_else(unset)?);
+            Form::Bound(_, holes) => {
+                let variables = &self.program.variables;
+                for hole in holes {
+                    let parameter = hole.parameter(&values[hole.slot], variables, text);
+                    let Parameter { value, doubtful } =
+                        parameter.ok_or_else(|| Error::Logic(variables.unset(hole.slot)))?;
+                    if doubtful {
+                        statement.seen.note_unpasted(variables.name(hole.slot), &value);
+                    }
+                    parameters.push(value);
                 }
                 None
             }
         };
         let rows = self.db.send(statement.template, text, parameters).await?;
+        statement.seen.note_result(&rows);
         match &statement.capture {
             Some(capture) => self.capture(capture, &rows).map_err(Error::Logic),
             None => Ok(()),
@@ -262,7 +283,7 @@ impl Attempt<'_> {
             name.push_str(column);
             // A variable that no script reads has no slot.
             match self.program.variables.find(name) {
-                Some(slot) => self.assign(slot, Variable::captured(cell)),
+                Some(slot) => self.assign(slot, Variable::captured(cell, self.program.engine)),
                 None => check_name(name).map_err(|problem| problem + ", after AS")?,
             }
         }

@@ -13,8 +13,10 @@ mod file;
 mod outline;
 mod parser;
 mod program;
+mod scale;
 mod sql;
 mod variables;
+mod warnings;
 
 use std::sync::Arc;
 

@@ -16,6 +16,7 @@ use crate::{
     parser::{self, Capture, Command, Parsed},
     sql::{binding::Form, role::Role, split},
     variables::{Content, Slot, Variables, check_name},
+    warnings::Seen,
 };
 
 pub struct Program {
@@ -45,6 +46,7 @@ pub struct Statement {
     pub capture: Option<Capture>,
     /// How errors show it.
     pub label: String,
+    pub seen: Seen,
 }
 
 impl Program {
@@ -103,7 +105,8 @@ impl Program {
                 let (sql, textual) = (form.text().into(), matches!(form, Form::Pasted(_)));
                 self.templates.push(Template { name, sql, textual, ..Template::default() });
             }
-            statements.push(Statement { role, form, template, capture, label });
+            let seen = Seen::new(form.text(), self.engine);
+            statements.push(Statement { role, form, template, capture, label, seen });
         }
         Ok(statements)
     }
@@ -200,6 +203,15 @@ impl Workload for Scripts {
 
     fn app(&self) -> Option<Arc<dyn App>> {
         None
+    }
+
+    fn check_data<'a>(&'a self, db: &'a mut dyn Inspector) -> BoxFuture<'a, Option<String>> {
+        Box::pin(crate::scale::mismatch(&self.0, db))
+    }
+
+    fn warnings(&self) -> Vec<String> {
+        let statements = self.0.scripts.iter().flat_map(|script| &script.statements);
+        statements.flat_map(|statement| statement.seen.warnings(&statement.label)).collect()
     }
 
     /// Nothing is known of what should hold in a user's tables.

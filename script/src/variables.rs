@@ -1,18 +1,19 @@
 //! Variables: what is known of them before a run, and the values they take during one.
 
 use std::{
-    collections::{BTreeSet, HashMap},
+    collections::{BTreeSet, HashMap, HashSet},
     fmt::Write,
     ops::Range,
     sync::Arc,
 };
 
-use db::{Decimal, Value};
+use db::{Engine, Type, Value};
 use sql::lexer::name_length;
 
 use crate::{
     error::excerpt,
     expression::{Scalar, whole, write_double},
+    sql::filling::number,
 };
 
 /// A variable's position among a browser's values.
@@ -43,6 +44,10 @@ pub enum Content {
     AnyValue,
     /// Text that may be meant as a column's name.
     MaybeName,
+    /// Text that may be meant as several values.
+    MaybeList,
+    /// Text that may be meant as any SQL.
+    MaybeSql,
     /// Text that is meant as SQL.
     Sql,
 }
@@ -56,6 +61,8 @@ pub struct Variables {
     captured: HashMap<String, Content>,
     /// Those of captures whose columns cannot be foreseen.
     open_prefixes: BTreeSet<String>,
+    /// The strings that a captured column spells out.
+    constants: HashSet<String>,
 }
 
 struct Known {
@@ -77,7 +84,7 @@ impl Variables {
         self.slots.get(name).copied()
     }
 
-    fn name(&self, slot: Slot) -> &str {
+    pub fn name(&self, slot: Slot) -> &str {
         &self.known[slot].name
     }
 
@@ -91,6 +98,13 @@ impl Variables {
         *assigned = Some(content).max(*assigned);
     }
 
+    /// By `-D`, or by a `\set` that has been read so far.
+    pub fn is_given_null(&self, slot: Slot) -> bool {
+        let Known { preset, assigned, .. } = &self.known[slot];
+        *assigned == Some(Content::AnyValue)
+            || preset.as_ref().is_some_and(|preset| preset.scalar == Some(Scalar::Null))
+    }
+
     pub fn may_capture(&mut self, name: &str, content: Content) {
         let captured = self.captured.entry(name.to_lowercase()).or_insert(content);
         *captured = content.max(*captured);
@@ -98,6 +112,14 @@ impl Variables {
 
     pub fn may_capture_any(&mut self, prefix: &str) {
         self.open_prefixes.insert(prefix.into());
+    }
+
+    pub fn may_capture_constant(&mut self, text: &str) {
+        self.constants.insert(text.into());
+    }
+
+    pub fn is_captured_constant(&self, text: &str) -> bool {
+        self.constants.contains(text)
     }
 
     /// The slot of a variable that something can give a value.
@@ -137,7 +159,8 @@ impl Variables {
     }
 
     fn capture(&self, name: &str) -> Option<Content> {
-        let open = self.open_prefixes.iter().any(|prefix| name.starts_with(prefix));
+        let open = (0..=name.len())
+            .any(|end| name.get(..end).is_some_and(|it| self.open_prefixes.contains(it)));
         self.captured.get(&name.to_lowercase()).copied().max(open.then_some(Content::AnyValue))
     }
 
@@ -164,7 +187,7 @@ pub struct Preset {
     text: String,
     scalar: Option<Scalar>,
     /// What the text means in SQL, if it is a number, a boolean or NULL.
-    literal: Option<Value>,
+    pub literal: Option<Value>,
 }
 
 impl Preset {
@@ -175,8 +198,7 @@ impl Preset {
             "true" => Some(Value::Bool(true)),
             "false" => Some(Value::Bool(false)),
             _ if !is_plain_number => None,
-            _ => (text.parse().map(Value::Int).ok())
-                .or_else(|| Decimal::from_str_exact(text).map(Value::Decimal).ok()),
+            _ => number(text),
         };
         Self { text: text.into(), scalar: Scalar::parse(text), literal }
     }
@@ -195,10 +217,15 @@ pub enum Variable {
 impl Variable {
     /// pgbench only sees a result's text, so a whole number is an integer whatever its column's
     /// type. That also keeps `id = :sum` from becoming a comparison that no index serves.
-    pub fn captured(cell: &Value) -> Self {
-        let integer = match *cell {
-            Value::Float(number) => whole(number),
-            Value::Decimal(number) if number.scale() == 0 => number.try_into().ok(),
+    pub fn captured(cell: &Value, engine: Engine) -> Self {
+        let integer = match cell {
+            // SQLite prints a whole float with its point.
+            Value::Float(number) if engine != Engine::Sqlite => whole(*number),
+            Value::Decimal(number) if number.scale() == 0 => (*number).try_into().ok(),
+            // A larger one is not exactly what it prints as.
+            Value::Typed(Type::REAL, text) => {
+                text.parse().ok().filter(|number: &i64| number.unsigned_abs() <= 1 << 24)
+            }
             _ => None,
         };
         Variable::Captured(integer.map_or_else(|| cell.clone(), Value::Int))
@@ -219,26 +246,8 @@ impl Variable {
         }
     }
 
-    /// Its value as a parameter: what the text that pgbench pastes would mean.
-    pub fn parameter(&self, buffer: &mut String) -> Option<Value> {
-        Some(match self {
-            Variable::Unset => return None,
-            Variable::Preset(preset) => preset.literal.clone()?,
-            Variable::Computed(Scalar::Null) => Value::Null,
-            Variable::Computed(Scalar::Bool(value)) => Value::Bool(*value),
-            Variable::Computed(Scalar::Int(number)) => Value::Int(*number),
-            Variable::Computed(Scalar::Double(number)) => {
-                buffer.clear();
-                write_double(*number, buffer);
-                let rounded = buffer.parse().unwrap_or(*number);
-                whole(rounded).map_or(Value::Float(rounded), Value::Int)
-            }
-            Variable::Captured(cell) => cell.clone(),
-        })
-    }
-
     /// Appends its text as pgbench would, or says that it has none.
-    pub fn paste(&self, out: &mut String) -> bool {
+    pub fn write(&self, out: &mut String) -> bool {
         match self {
             Variable::Unset => return false,
             Variable::Preset(preset) => out.push_str(&preset.text),
@@ -247,6 +256,9 @@ impl Variable {
             Variable::Captured(Value::Bool(value)) => out.push(if *value { 't' } else { 'f' }),
             Variable::Captured(Value::Float(number)) if !number.is_finite() => {
                 write_double(*number, out);
+            }
+            Variable::Captured(Value::Float(number)) if number.abs() >= 1e15 => {
+                out.push_str(&format!("{number:e}").replace('e', "e+"));
             }
             Variable::Captured(cell) => _ = write!(out, "{cell}"),
         }

@@ -62,6 +62,16 @@ pub trait Workload: Send + Sync {
         effects: Option<&'a Effects>,
     ) -> BoxFuture<'a, Result<Vec<Invariant>>>;
 
+    /// Says so if the workload's settings do not fit the user's own tables.
+    fn check_data<'a>(&'a self, _db: &'a mut dyn Inspector) -> BoxFuture<'a, Option<String>> {
+        Box::pin(std::future::ready(None))
+    }
+
+    /// Signs, among what its browsers have done so far, that they miss what was meant.
+    fn warnings(&self) -> Vec<String> {
+        Vec::new()
+    }
+
     /// The workload's own name for its throughput, and the caveat that goes with it.
     fn throughput_name(&self) -> Option<(String, String)> {
         None

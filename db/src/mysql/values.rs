@@ -185,7 +185,8 @@ pub fn positional(statement: &crate::Statement, params: &[Value]) -> String {
             Some(Cast::Binary) => "CAST(? AS BINARY)".into(),
             Some(Cast::Json) => "CAST(? AS JSON)".into(),
             Some(Cast::Decimal(scale)) => format!("CAST(? AS DECIMAL(65, {scale}))"),
-            Some(Cast::Time(scale)) => format!("CAST(? AS TIME({scale}))"),
+            // Cast directly, it is midnight to MySQL 8's arithmetic.
+            Some(Cast::Time(scale)) => format!("CAST(CAST(? AS CHAR) AS TIME({scale}))"),
         };
         sql.replace_range(placeholder.span.clone(), &mark);
     }

@@ -31,6 +31,7 @@ struct Shared {
     stage: Mutex<Stage>,
     live: Arc<Mutex<Live>>,
     traffic: Mutex<Traffic>,
+    script_warnings: Mutex<Vec<String>>,
     running: OnceLock<(Clock, Arc<Mutex<Collector>>)>,
     stop: Stop,
     finish: Stop,
@@ -99,7 +100,9 @@ impl Part {
     /// What was measured since the last call. `None` before the start, and while the collector is
     /// at work: on a saturated machine, waiting for it could cost a heartbeat.
     pub fn take_report(&self) -> Option<Report> {
-        Some(self.shared.running.get()?.1.try_lock()?.take())
+        let mut report = self.shared.running.get()?.1.try_lock()?.take();
+        report.measured.script_warnings.append(&mut self.shared.script_warnings.lock());
+        Some(report)
     }
 
     /// The rest of what a part with no edges or browsers recorded: the governor's decisions.
@@ -130,7 +133,7 @@ impl Shared {
             Window::of(&setup.blueprint.settings),
             setup.blueprint.settings.cache.mode != Mode::None,
         );
-        let assignment = setup.assignment.clone();
+        let (assignment, workload) = (setup.assignment.clone(), setup.blueprint.workload.clone());
         let ready = self.stop.or(Ready::new(setup)).await?;
         let mut bridge = Bridge::subscribe(place.broker, place.prefix, &assignment, cached).await?;
         let advertised = |address: std::net::SocketAddr| match &place.advertise {
@@ -150,6 +153,8 @@ impl Shared {
             let _ = self.running.set((node.clock.clone(), node.collector.clone()));
             let drive = async {
                 let ending = node.drive(&self.stop).await?;
+                let named = |warning| format!("on agent {}, {warning}", place.name);
+                self.script_warnings.lock().extend(workload.warnings().into_iter().map(named));
                 *self.stage.lock() = Stage::Driven(ending);
                 self.finish.requested().await;
                 node.settle();

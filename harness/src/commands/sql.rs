@@ -5,9 +5,11 @@ use std::path::Path;
 use clap::Args;
 use scenarios::Scenario;
 use serde_json::{Map, Value, json};
+use workload::text::{self, CodePage};
 
 use crate::{
     cli::{Overrides, Saving},
+    console,
     failure::{Failure, Result},
     run,
     stop::Stop,
@@ -18,10 +20,11 @@ use crate::{
 const TRANSACTIONS: u64 = 10;
 /// Only bounds a run that ends by its count of transactions.
 const LONGEST: &str = "10 days";
+const LONGEST_PIPED: u64 = 1 << 20;
 
 #[derive(Args)]
 pub struct SqlArgs {
-    /// A script in pgbench's language; may be repeated
+    /// A script in pgbench's language, or - for standard input; may be repeated
     #[arg(short, long, value_name = "FILE[@WEIGHT]", required_unless_present = "builtin")]
     file: Vec<String>,
     /// tpcb-like, simple-update or select-only, on tables made by `pgbench -i`; may be repeated
@@ -42,7 +45,7 @@ pub struct SqlArgs {
     /// Start this many transactions a second, at random times, however slow the answers are
     #[arg(short = 'R', long, value_name = "N")]
     rate: Option<f64>,
-    /// The value of :scale [default: 1; built-in scripts count pgbench_branches]
+    /// The value of :scale [default: 1]. With -b, the rows of pgbench_branches take its place
     #[arg(short, long, value_name = "N")]
     scale: Option<u32>,
     /// Give a variable a value; may be repeated
@@ -62,11 +65,16 @@ pub async fn run(args: SqlArgs, stop: &Stop) -> Result<()> {
     let draft = resolve(&tree)?;
     let clients: u32 = crate::browsers::members(&draft.base).map(|(_, ids)| ids.len() as u32).sum();
     tree["database"] = json!({ "connections": clients.div_ceil(draft.base.topology.edges) });
-    if !args.builtin.is_empty() && args.scale.is_none() && draft.base.workload.setup.is_none() {
-        tree["workload"]["scale"] = stop.or(count_branches(&draft)).await?.into();
+    if !args.builtin.is_empty() && draft.base.workload.setup.is_none() {
+        tree["workload"]["scale"] = stop.or(scale_of_tables(&draft, args.scale)).await?.into();
     }
     let scenario = resolve(&tree)?;
     super::print_notes(&scenario);
+    if !sets.iter().any(|set| set.starts_with("seed=")) {
+        console::note(
+            "note: unlike pgbench, every run draws the same random numbers; --set seed=2 draws others",
+        );
+    }
     run::run(&scenario, &run::Options { details: true, ..args.saving.into() }, stop).await
 }
 
@@ -129,18 +137,28 @@ impl SqlArgs {
             };
             let stem = Path::new(source)
                 .file_stem()
+                .filter(|stem| *stem != "-")
                 .map_or("script".into(), |stem| stem.to_string_lossy().replace('.', "_"));
             let mut names = (1..)
                 .map(|number| if number == 1 { stem.clone() } else { format!("{stem}-{number}") });
             let name = names.find(|name| scripts.iter().all(|script| script["name"] != **name));
-            scripts.push(json!({ "name": name, "weight": weight, kind: source }));
+            // A pipe can be read only once, and a scenario's files are read more often.
+            let path = Path::new(if source == "-" { "/dev/stdin" } else { source });
+            let is_pipe = source == "-" || path.exists() && !path.is_file();
+            scripts.push(if kind == "file" && is_pipe {
+                let sql =
+                    text::read(path, LONGEST_PIPED, CodePage::Refuse).map_err(Failure::input)?;
+                json!({ "name": name, "weight": weight, "sql": sql })
+            } else {
+                json!({ "name": name, "weight": weight, kind: source })
+            });
         }
         Ok(scripts)
     }
 }
 
-/// As pgbench finds the scale of its tables.
-async fn count_branches(scenario: &Scenario) -> Result<i64> {
+/// As in pgbench, the tables know better than `-s`.
+async fn scale_of_tables(scenario: &Scenario, given: Option<u32>) -> Result<i64> {
     let location = target::parse_location(&scenario.base.database.url)?;
     let database = db::Database::open(&location, 1).await.map_err(Failure::input)?;
     let mut connection = database.connector().connect().await.map_err(Failure::input)?;
@@ -148,10 +166,19 @@ async fn count_branches(scenario: &Scenario) -> Result<i64> {
         .query("SELECT count(*) FROM pgbench_branches", &[])
         .await
         .and_then(|rows| rows.scalar());
-    let problem = match counted {
-        Ok(branches @ 1..) => return Ok(branches),
-        Ok(_) => "pgbench_branches is empty".into(),
-        Err(error) => error.to_string(),
+    let problem = match (counted, given.map(i64::from)) {
+        (Ok(branches @ 1..), given) => {
+            if let Some(given) = given.filter(|&given| given != branches) {
+                console::note(format!(
+                    "note: -s {given} is ignored, as pgbench ignores it: the tables have scale {branches}"
+                ));
+            }
+            return Ok(branches);
+        }
+        // Two of the three scripts need no branches.
+        (_, Some(given)) => return Ok(given),
+        (Ok(_), None) => "pgbench_branches is empty".into(),
+        (Err(error), None) => error.to_string(),
     };
     Err(Failure::input(format!(
         "-b needs pgbench's tables in {location}: {problem}; make them with `pgbench -i`, and name that database with --db"

@@ -236,6 +236,14 @@ impl Run<'_> {
                 Err(error) => failure = Some(error),
             }
         }
+        let warnings = &mut variant.measured.script_warnings;
+        if failure.is_none()
+            && !blueprint.workload.scripts().is_empty()
+            && let Ok(mut connection) = database.connector().connect().await
+        {
+            warnings.extend(blueprint.workload.check_data(&mut connection).await);
+        }
+        warnings.extend(blueprint.workload.warnings());
         variant.complete = failure.is_none();
         Ok(Pass { variant, failure, answered_late, trace })
     }

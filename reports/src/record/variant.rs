@@ -118,6 +118,9 @@ pub struct Measurements {
     pub mirrors: Option<super::Mirrors>,
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub replica: Option<super::Replica>,
+    /// Signs that a user's scripts missed what they were written to do.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub script_warnings: Vec<String>,
     pub events: Vec<Event>,
     pub series: Vec<Point>,
 }
@@ -137,6 +140,7 @@ impl Measurements {
         merge_section(&mut self.disk, &other.disk, super::Disk::merge);
         merge_section(&mut self.mirrors, &other.mirrors, super::Mirrors::merge);
         merge_section(&mut self.replica, &other.replica, super::Replica::merge);
+        self.script_warnings.extend_from_slice(&other.script_warnings);
         self.events.extend_from_slice(&other.events);
         for (point, other) in self.series.iter_mut().zip(&other.series) {
             point.figures.merge(&other.figures);

@@ -43,8 +43,12 @@ impl Expression {
         Self(vec![Step::Load(slot)])
     }
 
-    pub fn content(&self) -> Content {
-        let has_null = self.0.iter().any(|step| matches!(step, Step::Push(Scalar::Null)));
+    pub fn content(&self, variables: &Variables) -> Content {
+        let has_null = self.0.iter().any(|step| match *step {
+            Step::Push(value) => value == Scalar::Null,
+            Step::Load(slot) => variables.is_given_null(slot),
+            _ => false,
+        });
         if has_null { Content::AnyValue } else { Content::Number }
     }
 
@@ -94,7 +98,7 @@ impl Expression {
 
 fn unusable(variables: &Variables, values: &[Variable], slot: Slot) -> String {
     let mut text = String::new();
-    if values[slot].paste(&mut text) {
+    if values[slot].write(&mut text) {
         variables.not_a_scalar(slot, &text)
     } else {
         variables.unset(slot)

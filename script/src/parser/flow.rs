@@ -41,7 +41,9 @@ impl Flow {
                 Action::Open { batch: Batch::Pipeline, .. } if in_pipeline => {
                     return Err(Fault::new(*at, NESTED_PIPELINE));
                 }
-                Action::Close(Batch::Pipeline) if certain && self.pipeline == State::Closed => {
+                Action::Close(Batch::Pipeline) | Action::Sync { .. }
+                    if certain && self.pipeline == State::Closed =>
+                {
                     return Err(Fault::new(*at, NO_PIPELINE));
                 }
                 Action::Send(statement)
@@ -84,6 +86,13 @@ fn mark_atomic_batches(commands: &mut [Command], role: impl Fn(usize) -> Role) {
             Action::Close(batch) => ahead[*batch as usize] = (0, false),
             Action::Open { batch, atomic } => {
                 *atomic = matches!(ahead[*batch as usize], (2.., true))
+            }
+            Action::Sync { atomic, in_branch } => {
+                let ahead = &mut ahead[Batch::Pipeline as usize];
+                *atomic = matches!(ahead, (2.., true));
+                if !*in_branch {
+                    *ahead = (0, false);
+                }
             }
             Action::Send(statement) => {
                 let role = role(*statement);

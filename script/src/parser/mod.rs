@@ -45,6 +45,11 @@ pub enum Action {
         batch: Batch,
         atomic: bool,
     },
+    /// Ends a pipeline's transaction, but not the pipeline. `atomic` is for what follows.
+    Sync {
+        atomic: bool,
+        in_branch: bool,
+    },
     Close(Batch),
     /// A position among the script's statements.
     Send(usize),
@@ -76,18 +81,27 @@ pub fn parse(text: &str, engine: Engine, variables: &mut Variables) -> Result<Pa
     let mut parser =
         Parser { engine, variables, script: Parsed::default(), branches: Vec::new(), latest: 0..0 };
     let mut splitter = Splitter::new(text, engine);
-    let mut joined = Vec::new();
+    let (mut joined, mut semicolon) = (Vec::new(), None);
     loop {
         let (sql, ending) = splitter.statement()?;
         joined.extend(sql);
         if ending != Ending::Joined && !joined.is_empty() {
             parser.statements(std::mem::take(&mut joined));
         }
-        if ending == Ending::Backslash {
+        if ending == Ending::Semicolon {
+            semicolon = Some(splitter.at - 1);
+        } else if ending == Ending::Backslash {
             let mut line = Line::new(text, splitter.at);
             parser.meta_command(&mut line)?;
             splitter.at = line.end();
         } else if ending == Ending::EndOfText {
+            // With pgbench, a lone semicolon is how to time a bare round trip.
+            if let Some(at) = semicolon
+                && engine == Engine::Postgres
+                && parser.script.commands.is_empty()
+            {
+                parser.statements(vec![Sql { at, text: ";".into() }]);
+            }
             return parser.finish();
         }
     }
@@ -158,7 +172,7 @@ impl Parser<'_> {
                 let (variable, variable_at) = line.word();
                 check_name(variable).map_err(|problem| Fault::new(variable_at, problem))?;
                 let (slot, value) = (self.variables.slot(variable), self.expression(line)?);
-                self.variables.may_assign(slot, value.content());
+                self.variables.may_assign(slot, value.content(self.variables));
                 self.push(at, Action::Set(slot, value));
             }
             "gset" | "aset" => self.capture(at, &name, latest, line)?,
@@ -171,6 +185,9 @@ impl Parser<'_> {
             "sleep" => self.sleep(at, line)?,
             "startpipeline" => {
                 self.push(at, Action::Open { batch: Batch::Pipeline, atomic: false });
+            }
+            "syncpipeline" => {
+                self.push(at, Action::Sync { atomic: false, in_branch: !self.branches.is_empty() });
             }
             "endpipeline" => _ = self.push(at, Action::Close(Batch::Pipeline)),
             _ => return Err(Fault::new(at, refusal(&name, line))),
@@ -307,7 +324,7 @@ fn refusal(command: &str, line: &mut Line) -> String {
         }
         _ => format!(
             "meta command \\{} is unknown; use \\set, \\gset, \\aset, \\if, \\elif, \\else, \\endif, \
-             \\sleep, \\startpipeline or \\endpipeline",
+             \\sleep, \\startpipeline, \\syncpipeline or \\endpipeline",
             excerpt(command)
         ),
     }

@@ -2,7 +2,11 @@
 
 pub mod binding;
 pub mod columns;
+pub mod filling;
+mod literal;
+mod places;
 pub mod role;
+mod shape;
 pub mod split;
 
 pub use ::sql::lexer;

@@ -53,7 +53,8 @@ impl Role {
             || first.is("start") && second.is("transaction")
         {
             // SQLite is never sent the text, so a statement swallowed here would go unnoticed.
-            if tokens.contains("select insert update delete with") {
+            let has_query = tokens.contains("with") && !tokens.contains("consistent");
+            if has_query || tokens.contains("select insert update delete") {
                 return Err("another statement runs on from this BEGIN; is a semicolon missing?");
             }
             Role::Begin
@@ -61,7 +62,8 @@ impl Role {
             Role::PrepareTransaction
         } else if postgres && first.is("set") && second.is("transaction") {
             if tokens.at(2).is("snapshot") { Role::Session } else { Role::Modes(second.end()) }
-        } else if first.is("set reset lock unlock prepare deallocate") && !second.is("statement") {
+        } else if first.is("set reset lock unlock prepare deallocate ;") && !second.is("statement")
+        {
             Role::Session
         } else {
             let reads = first.is("select values table with (");

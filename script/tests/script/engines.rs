@@ -9,17 +9,17 @@ use crate::{after, build, script};
 const KV: &str =
     "CREATE TABLE kv (id int PRIMARY KEY, v int); INSERT INTO kv VALUES (1, 10), (2, 20);";
 
-async fn bench(setup: &str, settings: Settings, engine: Engine) -> Bench {
+pub async fn bench(setup: &str, settings: Settings, engine: Engine) -> Bench {
     Bench::new(build(after(setup, settings), engine), engine).await
 }
 
-async fn run(bench: &Bench, browsers: u32, steps_each: u32) {
+pub async fn run(bench: &Bench, browsers: u32, steps_each: u32) {
     let errors = bench.drive(browsers, steps_each, None).await.errors;
     assert!(errors.is_empty(), "{errors:?}");
 }
 
 /// Every cell, separated by spaces.
-async fn cells(bench: &Bench, sql: &str) -> String {
+pub async fn cells(bench: &Bench, sql: &str) -> String {
     let rows = bench.connection().await.query(sql, &[]).await.unwrap();
     rows.values.iter().map(ToString::to_string).collect::<Vec<_>>().join(" ")
 }
@@ -75,40 +75,6 @@ async fn tpcb_like_balances_on_every_engine() {
 }
 
 #[tokio::test]
-async fn a_column_of_any_type_can_be_captured_and_sent_back() {
-    let postgres = "numeric '123456789012345678901234567890123.5'|numeric 'NaN'|real 1.1|\
-        float8 '-Infinity'|bool true|char(4) 'a'|text 'it''s :c0'|text '007'|bytea '\\x00ff'|\
-        date 'infinity'|time '12:30'|timestamp '2020-01-02 03:04:05.678'|timestamptz now()|\
-        interval '1 day 2 s'|uuid gen_random_uuid()|jsonb '{\"a\": [1]}'|int[] '{1,NULL}'|\
-        inet '127.0.0.1/8'|point '(1,2)'|int4range '[1,5)'|bit(3) '101'|money 1.5|oid 7|int NULL";
-    let mysql = "decimal(40,1) 123456789012345678901234567890123.5|float 1.5|double 1e300|\
-        serial 18446744073709551615|text 'it''s \\\\'|blob x'00ff'|date '2020-01-02'|year 2020|\
-        time '-100:30:00'|datetime(3) '2020-01-02 03:04:05.678'|json '[1]'|enum('a','b') 'b'|\
-        bit(3) b'101'|int NULL";
-    let sqlite = "integer 9223372036854775807|real 1e300|text '007'|blob x'00ff'|text NULL";
-    for (engine, columns) in Engine::ALL.into_iter().zip([postgres, mysql, sqlite]) {
-        let columns: Vec<_> = columns.split('|').map(|it| it.split_once(' ').unwrap()).collect();
-        let list = |item: &dyn Fn(usize) -> String| {
-            (0..columns.len()).map(item).collect::<Vec<_>>().join(", ")
-        };
-        let declared =
-            list(&|n| format!("c{n} {}", columns[n].0.replace("serial", "bigint unsigned")));
-        let values = list(&|n| columns[n].1.into());
-        let setup = format!(
-            "CREATE TABLE a ({declared}); CREATE TABLE b ({declared}); INSERT INTO a VALUES ({values})"
-        );
-        let text = format!(
-            "SELECT * FROM a \\gset\nINSERT INTO b VALUES ({})",
-            list(&|n| format!(":c{n}"))
-        );
-        let bench = bench(&setup, script(&text), engine).await;
-        run(&bench, 1, 2).await;
-        let original = cells(&bench, "SELECT * FROM a").await;
-        assert_eq!(cells(&bench, "SELECT * FROM b").await, format!("{original} {original}"));
-    }
-}
-
-#[tokio::test]
 async fn an_sql_error_names_its_statement_keeps_its_kind_and_undoes_its_batch() {
     let text = "\\set id random(2, 3)\nUPDATE kv SET v = v + 1 WHERE id = 1 \\;\n  \
                 INSERT INTO kv VALUES (:id, 0); DELETE FROM kv WHERE id = 3";
@@ -151,4 +117,32 @@ async fn serialization_failures_are_retried_without_skipping_a_number() {
     let bench = bench(KV, settings, Engine::Postgres).await;
     run(&bench, 2, 10).await;
     assert_eq!(cells(&bench, "SELECT v FROM kv WHERE id = 1").await, (10 + 2 * 55).to_string());
+}
+
+#[tokio::test]
+async fn numbers_compute_as_their_text_would() {
+    let text = "\\set big 9007199254740993\n\\set minus -1
+        INSERT INTO kv SELECT 3, (:big + :big) % 10 WHERE :price < 2;
+        INSERT INTO kv VALUES (4, length(':minus') -:minus\n)";
+    for engine in Engine::ALL {
+        let from = if engine == Engine::MySql { "FROM dual WHERE" } else { "WHERE" };
+        let settings = crate::defining(&[("price", "1.50")], script(&text.replace("WHERE", from)));
+        let bench = bench(KV, settings, engine).await;
+        run(&bench, 1, 1).await;
+        let added = cells(&bench, "SELECT v FROM kv WHERE id > 2 ORDER BY id").await;
+        assert_eq!(added, "6 3", "{engine}");
+    }
+}
+
+#[tokio::test]
+async fn a_sorted_or_grouped_expression_matches_the_selected_one() {
+    let text = "SELECT 3 AS got \\gset\n\\set n 3
+        START TRANSACTION WITH CONSISTENT SNAPSHOT; COMMIT;
+        SELECT DISTINCT v % :got FROM kv ORDER BY v % :got;
+        SELECT DISTINCT v % :n FROM kv ORDER BY v % :n;
+        SELECT abs(v - :got), count(*) FROM kv GROUP BY 1 ORDER BY abs(v - :got)";
+    for engine in Engine::ALL {
+        let snapshot = if engine == Engine::MySql { "" } else { "WITH CONSISTENT SNAPSHOT" };
+        run(&bench(KV, script(&text.replace(snapshot, "")), engine).await, 1, 1).await;
+    }
 }

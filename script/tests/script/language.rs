@@ -78,6 +78,23 @@ fn a_batch_shares_a_round_trip_and_a_transaction_if_it_writes() {
 }
 
 #[test]
+fn a_sync_ends_a_pipelines_transaction_but_not_its_round_trip() {
+    let piped = |between: &str| {
+        play(&format!("\\startpipeline\nDELETE FROM a;\n{between}\nDELETE FROM b;\n\\endpipeline"))
+    };
+    assert_eq!(piped("\\syncpipeline"), "< | DELETE FROM a | DELETE FROM b | >");
+    assert_eq!(
+        piped("SELECT 1;\n\\syncpipeline\nSELECT 2;"),
+        "< | begin: BEGIN | DELETE FROM a | SELECT 1 | commit | \
+         begin: BEGIN | SELECT 2 | DELETE FROM b | commit | >"
+    );
+    assert_eq!(
+        piped("\\if false\n\\syncpipeline\n\\endif"),
+        "< | begin: BEGIN | DELETE FROM a | DELETE FROM b | commit | >"
+    );
+}
+
+#[test]
 fn a_failure_closes_the_pipeline() {
     let (calls, outcome) =
         Player::new(script("\\startpipeline\n\\set x 1 / 0\n\\endpipeline")).attempt();

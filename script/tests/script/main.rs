@@ -1,5 +1,6 @@
 mod against_pgbench;
 mod any_text;
+mod captured;
 mod engines;
 mod language;
 mod mistakes;

@@ -68,6 +68,9 @@ fn a_variable_is_pasted_where_binding_would_fail_or_mean_something_else() {
         "SELECT :name FROM kv",
         "SELECT v FROM kv WHERE :name = 1",
         "SELECT v FROM kv WHERE v = :sql",
+        "SELECT v FROM kv WHERE v IN (:got)",
+        "SELECT v FROM kv WHERE v = 1 AND :got",
+        "SELECT DISTINCT f(v, :got) FROM kv ORDER BY f(v, :got)",
         "INSERT INTO kv (id, :got) VALUES (1, 2)",
         "INSERT INTO kv VALUES (1) ON CONFLICT (id) WHERE v = :n DO NOTHING",
         "UPDATE kv SET a = 1, :got = 2",
@@ -109,8 +112,27 @@ fn a_constant_is_pasted_once_so_that_the_rest_can_be_bound() {
 }
 
 #[test]
+fn a_parameter_is_never_lost_in_what_stands_beside_it() {
+    for (statement, constant) in [
+        ("SELECT v / :n$f", ""),
+        ("SELECT :c, :n", "'"),
+        ("SELECT a /:c, :n", "*"),
+        ("SELECT a -:c, :n", "-b"),
+    ] {
+        let settings = defining(&[("c", constant)], script(&format!("\\set n 1\n{statement}")));
+        assert!(build(settings, Postgres).templates()[0].textual, "{statement}");
+    }
+}
+
+#[test]
 fn a_value_of_unknown_type_gets_a_parameter_for_each_use() {
     assert_bound(Postgres, "SELECT f(:got, :got, :name)", "SELECT f($1, $2, $3)");
+    assert_bound(Postgres, "SELECT concat(:got, :n)", "SELECT concat(coalesce($1), $2)");
+    assert_bound(
+        MySql,
+        "SELECT DISTINCT v FROM kv WHERE v BETWEEN :got AND :got ORDER BY v LIMIT :got",
+        "SELECT DISTINCT v FROM kv WHERE v BETWEEN $1 AND $2 ORDER BY v LIMIT $3",
+    );
     assert!(template(Postgres, "SELECT :got IS NULL").textual);
 }
 
