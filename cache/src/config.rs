@@ -63,6 +63,7 @@ pub struct Config {
     pub(crate) heartbeat: Duration,
     pub(crate) silence: Duration,
     pub(crate) max_held: usize,
+    pub(crate) remember_evicted: usize,
 }
 
 impl Config {
@@ -81,6 +82,7 @@ impl Config {
             heartbeat: Duration::from_secs(1),
             silence: Duration::from_secs(5),
             max_held: 100_000,
+            remember_evicted: 0,
         }
     }
 
@@ -141,6 +143,12 @@ impl Config {
     /// The most invalidations a node holds back; beyond it, some are sent early. Default: 100,000.
     pub fn max_held(self, max_held: usize) -> Self {
         Self { max_held, ..self }
+    }
+
+    /// How many evicted entries [`Cache::was_evicted`](crate::Cache::was_evicted) remembers, at
+    /// about 100 bytes each. Beyond that it starts afresh. Default: none.
+    pub fn remember_evicted(self, remember_evicted: usize) -> Self {
+        Self { remember_evicted, ..self }
     }
 
     /// How long entries live, if they expire at all.

@@ -52,6 +52,8 @@
 //! - Report every statement for which [`Templates::invalidates`] holds, after its commit is
 //!   acknowledged and before its user is answered. If the outcome is unknown, use
 //!   [`Edge::begin_unknown`]. Writes that no edge reports go unnoticed.
+//! - Report a write that a rollback or an error does not undo as a commit of its own: on MySQL, one to
+//!   a table without transactions, or one before an implicit commit.
 //! - Call `tick` on time. Hits do not read the clock for it, so a late tick counts as travel time.
 //!
 //! The protocols are from Robert Maarten Been, "FlashCBC: flash crowd mitigation for dynamic web
@@ -87,6 +89,6 @@ pub use stats::{DiskStats, Flushes, Stats};
 pub use store::{FetchId, Ticket};
 pub use templates::{
     BuildError, Conflict, Conflicts, Tag, Template, TemplateId, Templates, TemplatesBuilder,
-    Uncached, Write,
+    Unbounded, Uncached, Write,
 };
 pub use time::Time;

@@ -9,6 +9,8 @@
 pub struct Schema {
     pub(crate) relations: Vec<Relation>,
     pub(crate) functions: Vec<(String, Volatility)>,
+    pub(crate) pure_built_ins: std::collections::BTreeSet<String>,
+    pub(crate) lists_all_functions: bool,
 }
 
 impl Schema {
@@ -27,6 +29,19 @@ impl Schema {
     pub fn function(mut self, name: impl Into<String>, volatility: Volatility) -> Self {
         self.functions.push((name.into(), volatility));
         self
+    }
+
+    /// Adds a function of the server's own whose result depends on its arguments only, in all its
+    /// overloads. The common ones are known without this.
+    pub fn pure_built_in(mut self, name: impl Into<String>) -> Self {
+        self.pure_built_ins.insert(name.into().to_lowercase());
+        self
+    }
+
+    /// Promises that every user-defined function has been added. Any other that is called without
+    /// a schema is then the server's own: its callers are not cached, but it changes no table.
+    pub fn lists_all_functions(self) -> Self {
+        Self { lists_all_functions: true, ..self }
     }
 }
 

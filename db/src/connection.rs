@@ -12,7 +12,7 @@ use crate::{
     ConnectionId, Connector, Engine, Error, ErrorKind, Result, Rows, Statement, Value, mysql,
     postgres,
     running::{CANCEL_GRACE, Cancel},
-    sqlite,
+    session, sqlite,
     statement::Request,
 };
 
@@ -20,8 +20,11 @@ use crate::{
 pub struct Connection {
     pub(crate) driver: Driver,
     pub(crate) connector: Connector,
+    pub(crate) state: session::State,
     transaction: Transaction,
     health: Health,
+    /// The last statement failed at its timeout, but the server did not undo it.
+    outlasted_timeout: bool,
     /// Reused, because moving a timer later takes no lock while making one does.
     alarm: Option<Pin<Box<Sleep>>>,
 }
@@ -50,7 +53,16 @@ enum Health {
 impl Connection {
     pub(crate) fn new(driver: Driver, connector: Connector) -> Self {
         let (transaction, health) = (Transaction::None, Health::Ready);
-        Self { driver, connector, transaction, health, alarm: None }
+        let state = session::State::default();
+        Self {
+            driver,
+            connector,
+            state,
+            transaction,
+            health,
+            outlasted_timeout: false,
+            alarm: None,
+        }
     }
 
     pub fn engine(&self) -> Engine {
@@ -59,7 +71,17 @@ impl Connection {
 
     pub async fn execute(&mut self, statement: &Statement, params: &[Value]) -> Result<Rows> {
         statement.check(params)?;
-        self.run(Request::Prepared(statement, params)).await
+        let request = match self.state.meaning() {
+            Some(meaning) => Request::Prepared(statement, params, meaning),
+            None => Request::Once(statement, params),
+        };
+        self.run(request).await
+    }
+
+    /// Does not keep it prepared.
+    pub async fn execute_once(&mut self, statement: &Statement, params: &[Value]) -> Result<Rows> {
+        statement.check(params)?;
+        self.run(Request::Once(statement, params)).await
     }
 
     /// Runs text that is not worth keeping prepared. Without parameters it may be anything that a
@@ -68,9 +90,7 @@ impl Connection {
         if params.is_empty() {
             return self.run(Request::Text(sql)).await;
         }
-        let statement = Statement::new(self.engine(), sql);
-        statement.check(params)?;
-        self.run(Request::Once(&statement, params)).await
+        self.execute_once(&Statement::new(self.engine(), sql), params).await
     }
 
     /// Opens a transaction with the user's own statement, or else at READ COMMITTED.
@@ -90,7 +110,9 @@ impl Connection {
     /// Unless the error is `ConnectionLost`, a transaction that fails to commit is rolled back.
     pub async fn commit(&mut self) -> Result<()> {
         let outcome = match &self.driver {
-            Driver::Postgres(session) if session.aborted => Err(aborted()),
+            Driver::Postgres(session) if session.status == postgres::Status::Aborted => {
+                Err(aborted())
+            }
             _ if self.has_nothing_to_end() => Ok(()),
             _ => self.run(Request::Text("COMMIT")).await.map(drop),
         };
@@ -125,6 +147,21 @@ impl Connection {
         self.health != Health::Ready
     }
 
+    /// By the server's last word. After an error on MySQL, by the word before.
+    #[inline]
+    pub fn in_transaction(&self) -> bool {
+        match &self.driver {
+            Driver::Postgres(session) => session.status != postgres::Status::Idle,
+            Driver::MySql(session) => session.in_transaction,
+            Driver::Sqlite(session) => session.in_transaction,
+        }
+    }
+
+    /// Whether the statement that has just failed may have run to its end all the same.
+    pub fn may_have_run(&self) -> bool {
+        self.outlasted_timeout || self.is_broken()
+    }
+
     /// Whether a statement was sent whose answer has not been read.
     pub(crate) fn awaits_answer(&self) -> bool {
         self.health == Health::AwaitingAnswer
@@ -145,21 +182,33 @@ impl Connection {
         if self.transaction == Transaction::RolledBack {
             return Err(aborted());
         }
-        self.health = Health::AwaitingAnswer;
-        let Self { driver, connector, alarm, .. } = self;
+        let was_in_transaction = self.in_transaction();
+        (self.health, self.outlasted_timeout) = (Health::AwaitingAnswer, false);
+        let Self { driver, connector, alarm, outlasted_timeout: outlasted, .. } = self;
         let outcome = match driver {
             Driver::Postgres(session) => {
                 let cancel = Cancel::Postgres(session.key);
-                within_timeout(pin!(session.run(request)), connector, alarm, cancel, request).await
+                within_timeout(
+                    pin!(session.run(request)),
+                    connector,
+                    alarm,
+                    cancel,
+                    request,
+                    outlasted,
+                )
+                .await
             }
             Driver::MySql(session) => {
                 let cancel = Cancel::MySql(session.id());
                 let mut work = Box::pin(session.run(request));
-                within_timeout(work.as_mut(), connector, alarm, cancel, request).await
+                within_timeout(work.as_mut(), connector, alarm, cancel, request, outlasted).await
             }
             Driver::Sqlite(session) => session.run(request).await,
         };
         self.health = Health::Ready;
+        if was_in_transaction && !self.in_transaction() {
+            self.state.end_transaction();
+        }
         if let Err(error) = &outcome {
             self.note_failure(error);
         }
@@ -193,6 +242,7 @@ async fn within_timeout(
     alarm: &mut Option<Pin<Box<Sleep>>>,
     cancel: Cancel,
     request: Request<'_>,
+    outlasted: &mut bool,
 ) -> Result<Rows> {
     let limit = connector.query_timeout.unwrap_or(Duration::MAX);
     let Some(deadline) = Instant::now().checked_add(limit) else { return work.await };
@@ -206,16 +256,18 @@ async fn within_timeout(
         let message = format!("the statement was cancelled at the query timeout of {limit:?}");
         Error::new(ErrorKind::Timeout, message)
     };
-    // An interrupted SLEEP(), BENCHMARK() or GET_LOCK() gives a result rather than an error.
-    let is_mysql_select = matches!(cancel, Cancel::MySql(_))
-        && request
-            .sql()
-            .trim_start()
-            .get(..6)
-            .is_some_and(|word| word.eq_ignore_ascii_case("select"));
+    // On MySQL an interrupted SLEEP(), BENCHMARK() or GET_LOCK() gives a result and no error.
+    let may_be_cut_short = || {
+        let first = sql::lexer::Tokens::new(request.sql(), Engine::MySql).without_hints().at(0);
+        matches!(cancel, Cancel::MySql(_))
+            && first.is("select with values table ( do set call execute begin")
+    };
     match cancelled {
         Ok((Err(error), _)) if error.kind == ErrorKind::Timeout => Err(timed_out()),
-        Ok((Ok(_), Ok(()))) if is_mysql_select => Err(timed_out()),
+        Ok((Ok(_), Ok(()))) if may_be_cut_short() => {
+            *outlasted = true;
+            Err(timed_out())
+        }
         Ok((outcome, _)) => outcome,
         Err(_) => Err(Error::lost(format!("no answer within {limit:?}, nor to a cancellation"))),
     }

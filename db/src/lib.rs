@@ -23,6 +23,7 @@ pub mod replication;
 mod rows;
 mod running;
 pub mod schema;
+mod session;
 mod sqlite;
 mod statement;
 #[cfg(feature = "testing")]
@@ -43,6 +44,7 @@ pub use location::{Address, Location, redact};
 pub use preflight::Needs;
 pub use rows::{FromValue, Row, Rows};
 pub use running::await_cancellations;
+pub use session::{Defaults, Settings};
 pub use sql::Engine;
 pub use statement::Statement;
 pub use value::{Date, DateTime, Decimal, Type, Value};

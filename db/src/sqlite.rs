@@ -128,7 +128,7 @@ impl Session {
                 let sql = sql.to_owned();
                 Box::new(move |open| open.run(Request::Text(&sql)))
             }
-            Request::Prepared(statement, params) => {
+            Request::Prepared(statement, params, _) => {
                 let (statement, params) = (statement.clone(), params.to_vec());
                 Box::new(move |open| open.run_timed(&statement, &params))
             }
@@ -144,7 +144,7 @@ impl Session {
 
     fn run_here(&mut self, request: Request<'_>) -> Option<Result<Rows>> {
         let mut open = self.shared.lock();
-        let quick_read = matches!(request, Request::Prepared(statement, _)
+        let quick_read = matches!(request, Request::Prepared(statement, ..)
             if !self.inline && open.seen.get(&statement.id).is_some_and(|seen| seen.quick_read));
         if !quick_read && !self.inline {
             return None;
@@ -185,7 +185,7 @@ impl Drop for Session {
 impl Open {
     fn run_timed(&mut self, statement: &Statement, params: &[Value]) -> Result<Rows> {
         let start = Instant::now();
-        let rows = self.run(Request::Prepared(statement, params));
+        let rows = self.run(Request::Prepared(statement, params, 0));
         let quick =
             start.elapsed() < QUICK && rows.as_ref().is_ok_and(|rows| !rows.columns.is_empty());
         self.seen.entry(statement.id).or_default().quick_read =
@@ -197,7 +197,7 @@ impl Open {
         let Self { connection, seen } = self;
         let mut run = || {
             let (statement, mut rows) = match request {
-                Request::Prepared(statement, params) => {
+                Request::Prepared(statement, params, _) => {
                     let names = &mut seen.entry(statement.id).or_default().names;
                     let mut prepared = connection.prepare_cached(&statement.sql)?;
                     (statement, step(connection, &mut prepared, params, names)?)
@@ -242,7 +242,7 @@ fn step(
         }
     }
     drop(results);
-    if names.len() != statement.column_count() {
+    if !names.iter().map(String::as_str).eq(statement.column_names()) {
         *names = statement.column_names().map(String::from).collect();
     }
     // `changes` alone would repeat an earlier statement's count.

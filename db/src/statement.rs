@@ -39,8 +39,8 @@ pub(crate) type Signature = SmallVec<[u8; 16]>;
 /// What a connection is asked to run.
 #[derive(Clone, Copy)]
 pub(crate) enum Request<'a> {
-    /// Kept prepared.
-    Prepared(&'a Statement, &'a [Value]),
+    /// Kept prepared, under the number of the meaning that the session's settings give its text.
+    Prepared(&'a Statement, &'a [Value], u8),
     Once(&'a Statement, &'a [Value]),
     /// Any number of statements, as typed into a SQL client. The last result counts.
     Text(&'a str),
@@ -49,7 +49,7 @@ pub(crate) enum Request<'a> {
 impl Request<'_> {
     pub fn sql(&self) -> &str {
         match self {
-            Request::Prepared(statement, _) | Request::Once(statement, _) => &statement.sql,
+            Request::Prepared(statement, ..) | Request::Once(statement, _) => &statement.sql,
             Request::Text(sql) => sql,
         }
     }

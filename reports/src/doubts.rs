@@ -7,6 +7,8 @@ use crate::{BUSY_SHARE, Clock, Event, Latency, Point, Variant, Warning, WarningK
 
 /// Of the answers from the cache.
 const ENOUGH_AUDITED: f64 = 0.1;
+/// Of all queries.
+const WORTH_MORE_ROOM: f64 = 0.1;
 /// Timers and the scheduler alone can cause less than this.
 const LATE_MS: f64 = 20.0;
 const TTIS_TO_MEASURE: f64 = 3.0;
@@ -16,7 +18,7 @@ pub(crate) const SAMPLES_FOR_P90: u64 = 50;
 
 type Check = fn(&Variant) -> Option<String>;
 
-const CHECKS: [(WarningKind, Check); 21] = [
+const CHECKS: [(WarningKind, Check); 24] = [
     (WarningKind::Incomplete, incomplete),
     (WarningKind::Errors, errors),
     (WarningKind::WrongHits, wrong_hits),
@@ -27,6 +29,9 @@ const CHECKS: [(WarningKind, Check); 21] = [
     (WarningKind::BehindSchedule, behind_schedule),
     (WarningKind::BehindSchedule, delays_overran),
     (WarningKind::RateNotReached, rate_not_reached),
+    (WarningKind::WideInvalidation, wide_invalidation),
+    (WarningKind::CacheFull, cache_full),
+    (WarningKind::SessionState, session_statements),
     (WarningKind::Flushes, flushes),
     (WarningKind::CacheFiles, cache_files),
     (WarningKind::LateCommits, late_commits),
@@ -54,12 +59,18 @@ pub fn doubts(variant: &Variant, clock: Clock) -> Vec<Warning> {
         }
         Some(Warning { kind, variant: Some(variant.name.clone()), message: check(variant)? })
     };
-    let of_scripts = variant.measured.script_warnings.iter().map(|message| Warning {
-        kind: WarningKind::Script,
-        variant: Some(variant.name.clone()),
-        message: message.clone(),
-    });
-    of_scripts.chain(CHECKS.into_iter().filter_map(warn)).collect()
+    let said = |kind, messages: &[String]| {
+        let warning = |message: &String| Warning {
+            kind,
+            variant: Some(variant.name.clone()),
+            message: message.clone(),
+        };
+        messages.iter().map(warning).collect::<Vec<_>>()
+    };
+    let mut all = said(WarningKind::Script, &variant.measured.script_warnings);
+    all.extend(CHECKS.into_iter().filter_map(warn));
+    all.extend(said(WarningKind::SessionState, &variant.caveats));
+    all
 }
 
 /// The warnings about all elements, each labelled with its sweep point and repeat.
@@ -233,6 +244,65 @@ fn rate_not_reached(variant: &Variant) -> Option<String> {
     Some(
         found + ", so the latencies are those of an overload; lower `rate` or raise `max_browsers`",
     )
+}
+
+fn wide_invalidation(variant: &Variant) -> Option<String> {
+    let by_template = &variant.measured.total.queries.by_template;
+    let wide =
+        variant.conflict_map.iter().filter(|it| !it.invalidates.is_empty()).filter_map(|it| {
+            let why = it.invalidates_everything.as_ref()?;
+            Some((by_template.get(&it.name)?.counts.update, &it.name, why))
+        });
+    let wide: Vec<_> = wide.filter(|it| it.0 > 0 && variant.mode != "none").collect();
+    let (runs, name, why) = wide.iter().max_by_key(|it| it.0)?;
+    let others = match wide.len() - 1 {
+        0 => "if it changes less, list its `conflicts` in `[cache.templates]`".into(),
+        others => format!("the conflict map has {} like it", counted(others as u64, "more write")),
+    };
+    Some(format!(
+        "{name}, which ran {}, is taken to outdate every cached result, as {why}; {others}",
+        counted(*runs, "time")
+    ))
+}
+
+/// A run that varies the size asks about it already.
+fn cache_full(variant: &Variant) -> Option<String> {
+    let counts = &variant.measured.total.queries.counts;
+    let hits = counts.hit.saturating_add(counts.outdated);
+    let (got, unlimited) =
+        (counts.share(hits)?, counts.share(hits.saturating_add(counts.evicted))?);
+    let (size, key) = match (variant.cache_entries, variant.cache_bytes) {
+        (Some(entries), None) => (format!("{} entries", count(entries)), "`cache.entries`"),
+        (None, Some(bytes)) => (format!("{} bytes", count(bytes)), "`cache.bytes`"),
+        (entries, bytes) => (
+            format!("{} entries or {} bytes", count(entries?), count(bytes?)),
+            "`cache.entries` and `cache.bytes`",
+        ),
+    };
+    let is_varied =
+        ["cache.entries", "cache.bytes"].iter().any(|key| variant.settings.contains_key(*key));
+    (unlimited - got >= WORTH_MORE_ROOM && !is_varied).then(|| {
+        format!(
+            "the cache of {size} was full: it answered {} of the queries, and an unlimited one \
+             would have answered about {}; raise {key}",
+            percent(got),
+            percent(unlimited)
+        )
+    })
+}
+
+fn session_statements(variant: &Variant) -> Option<String> {
+    let (extra, asked) =
+        (variant.measured.session_statements, variant.measured.total.origin_queries);
+    (extra > (asked / 10).max(100)).then(|| {
+        format!(
+            "beside its {}, the database got {} of flashbench's own, to carry or read clients' \
+             settings, and they count in the latency; with a connection for each client, and plain \
+             SETs, next to none are needed",
+            counted(asked, "statement"),
+            count(extra)
+        )
+    })
 }
 
 fn flushes(variant: &Variant) -> Option<String> {

@@ -2,6 +2,7 @@
 //!
 //! Internal to flashbench, with no stable interface.
 
+pub mod effects;
 pub mod lexer;
 
 /// A kind of database server. MariaDB counts as MySQL.

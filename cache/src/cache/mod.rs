@@ -226,6 +226,13 @@ impl<V: Clone> Cache<V> {
         self.drive(|edge, now| edge.set_tti(tti, now));
     }
 
+    /// Whether a cache without limits would have this result, which this one had to give up. It
+    /// knows only as many as [`Config::remember_evicted`](crate::Config::remember_evicted) says.
+    pub fn was_evicted(&self, template: TemplateId, params: &[Param]) -> bool {
+        self.hits.is_some()
+            && self.state.0.lock().edge.store().was_evicted(KeyRef { template, params })
+    }
+
     /// The counters so far.
     pub fn stats(&self) -> Stats {
         let state = self.state.0.lock();

@@ -34,6 +34,8 @@ pub struct Catalogue {
     relations: Vec<Relation>,
     by_name: BTreeMap<String, Vec<usize>>,
     functions: BTreeMap<String, Volatility>,
+    pure_built_ins: BTreeSet<String>,
+    lists_all_functions: bool,
     parents: Vec<Vec<usize>>,
     children: Vec<Vec<usize>>,
 }
@@ -41,7 +43,8 @@ pub struct Catalogue {
 impl Catalogue {
     pub fn new(dialect: Dialect, schema: Option<Schema>) -> Self {
         let given = schema.is_some();
-        let Schema { mut relations, functions: declared } = schema.unwrap_or_default();
+        let Schema { mut relations, functions: declared, pure_built_ins, lists_all_functions } =
+            schema.unwrap_or_default();
         let mut by_name = BTreeMap::<_, Vec<_>>::new();
         for (index, relation) in relations.iter_mut().enumerate() {
             let names = [&mut relation.schema, &mut relation.name]
@@ -58,8 +61,17 @@ impl Catalogue {
             *worst = volatility.max(*worst);
         }
         let (parents, children) = (Vec::new(), vec![Vec::new(); relations.len()]);
-        let mut catalogue =
-            Self { dialect, given, relations, by_name, functions, parents, children };
+        let mut catalogue = Self {
+            dialect,
+            given,
+            relations,
+            by_name,
+            functions,
+            pure_built_ins,
+            lists_all_functions,
+            parents,
+            children,
+        };
         for child in 0..catalogue.relations.len() {
             let names = &catalogue.relations[child].parents;
             let parents: Vec<_> = names.iter().flat_map(|name| catalogue.mentioned(name)).collect();
@@ -122,6 +134,15 @@ impl Catalogue {
 
     pub fn function(&self, name: &str) -> Option<Volatility> {
         self.functions.get(&name.to_lowercase()).copied()
+    }
+
+    /// What the schema says of a function that may be the server's own.
+    pub fn built_in(&self, name: &str) -> Option<Volatility> {
+        match self.pure_built_ins.contains(&name.to_lowercase()) {
+            true => Some(Volatility::Immutable),
+            false => (self.lists_all_functions && self.function(name).is_none())
+                .then_some(Volatility::Stable),
+        }
     }
 
     /// The table and the partitions and heirs whose rows it shows.

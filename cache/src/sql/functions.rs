@@ -90,7 +90,8 @@ pub fn volatility(
     arguments: usize,
 ) -> Volatility {
     let may_be_built_in = schema.is_none_or(|schema| schema == "pg_catalog");
-    let built_in = built_in(name, arguments).filter(|_| may_be_built_in);
+    let built_in =
+        built_in(name, arguments).or(catalogue.built_in(name)).filter(|_| may_be_built_in);
     built_in.max(catalogue.function(name)).unwrap_or(Volatility::Volatile)
 }
 
@@ -98,7 +99,7 @@ pub fn volatility(
 pub fn may_write_by_name(catalogue: &Catalogue, name: &str, is_keyword: bool) -> bool {
     match catalogue.function(name) {
         Some(volatility) => volatility == Volatility::Volatile,
-        None => !is_keyword && built_in(name, 0).is_none(),
+        None => !is_keyword && built_in(name, 0).or(catalogue.built_in(name)).is_none(),
     }
 }
 

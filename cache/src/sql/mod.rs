@@ -19,7 +19,7 @@ pub(crate) use self::catalogue::Table;
 pub(crate) use self::functions::names_a_moment;
 pub(crate) use self::pins::Pin;
 use self::tokens::{Shape, Tokens};
-use crate::{Schema, Template, Uncached};
+use crate::{Schema, Template, Unbounded, Uncached};
 
 /// How deep views may be built on views.
 const MAX_VIEW_DEPTH: usize = 16;
@@ -76,8 +76,8 @@ pub(crate) struct Analysis {
     pub uncached: Option<Uncached>,
     pub reads: Vec<Access>,
     pub writes: Vec<Access>,
-    /// It may change tables that `writes` does not list.
-    pub writes_anything: bool,
+    /// Why it may change tables that `writes` does not list.
+    pub unbounded: Option<Unbounded>,
     /// A parameter such as 'now' could make it read the clock.
     pub parses_times: bool,
     /// It changes what other statements on its connection mean.
@@ -129,18 +129,27 @@ impl Analyser {
     /// Judges a statement by its words alone.
     fn guess(&self, tokens: &Tokens, reason: Uncached) -> Analysis {
         let shape = tokens.shape();
+        let may_write = |(name, is_keyword): &(&str, bool)| {
+            functions::may_write_by_name(&self.catalogue, name, *is_keyword)
+        };
+        let unbounded = match (shape, &reason) {
+            (Shape::Harmless, _) => None,
+            (Shape::Read, _) => {
+                tokens.calls().find(may_write).map(|(name, _)| Unbounded::MayWrite(name.into()))
+            }
+            (Shape::Write, Uncached::Opaque) => Some(Unbounded::Opaque),
+            (Shape::Write, Uncached::Unparsed(why)) => Some(Unbounded::Unparsed(why.clone())),
+            (Shape::Write, _) => Some(Unbounded::OtherStatement),
+        };
         let reason = match shape {
             Shape::Read if tokens.locks() => Uncached::Locking,
+            Shape::Read if tokens.evaluates() => Uncached::NotAQuery,
             Shape::Harmless => Uncached::NotAQuery,
             _ => reason,
         };
-        let may_write = |(name, is_keyword): (&str, bool)| {
-            functions::may_write_by_name(&self.catalogue, name, is_keyword)
-        };
-        let calls_writer = shape == Shape::Read && tokens.calls().any(may_write);
         Analysis {
             is_update: shape == Shape::Write,
-            writes_anything: shape == Shape::Write || calls_writer,
+            unbounded,
             uncached: Some(reason),
             ..Analysis::default()
         }

@@ -29,6 +29,7 @@ const HARMLESS: &[&str] = &[
     "listen",
     "lock",
     "notify",
+    "pragma",
     "release",
     "reset",
     "rollback",
@@ -181,13 +182,18 @@ impl Tokens {
         let runs_code = self.has(&["statement"]) || self.calls().any(|(_, keyword)| !keyword);
         if writes {
             Shape::Write
-        } else if is_any(first, READS) {
+        } else if is_any(first, READS) || self.evaluates() {
             Shape::Read
         } else if is_any(first, HARMLESS) && !runs_code {
             Shape::Harmless
         } else {
             Shape::Write
         }
+    }
+
+    /// MySQL's DO is a SELECT that drops its result.
+    pub fn evaluates(&self) -> bool {
+        self.dialect == Dialect::MySql && self.iter().next().is_some_and(|it| is_any(it, &["do"]))
     }
 
     pub fn locks(&self) -> bool {

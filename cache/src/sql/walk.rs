@@ -17,7 +17,7 @@ use super::tokens::Tokens;
 use super::writes::Writes;
 use super::{Access, Analyser, Analysis, Dialect, Table, functions};
 use crate::schema::Kind;
-use crate::{Uncached, Volatility};
+use crate::{Unbounded, Uncached, Volatility};
 
 pub fn walk(
     analyser: &Analyser,
@@ -123,7 +123,7 @@ impl Walker<'_> {
             Kind::View(sql) => {
                 let view = self.analyser.view(index, &table.name, sql.as_deref(), self.view_depth);
                 self.found.uncached = self.found.uncached.take().or(view.uncached);
-                self.found.writes_anything |= view.writes_anything;
+                self.found.unbounded = self.found.unbounded.take().or(view.unbounded);
                 self.found.parses_times |= view.parses_times;
                 view.reads.into_iter().for_each(|access| self.add_read(access));
             }
@@ -153,8 +153,8 @@ impl Walker<'_> {
             Volatility::Immutable => {}
             Volatility::Stable => self.found.refuse(Uncached::Varies(format!("{name}()"))),
             Volatility::Volatile => {
+                self.found.unbounded.get_or_insert(Unbounded::MayWrite(name.clone()));
                 self.found.uncached = Some(Uncached::MayWrite(name));
-                self.found.writes_anything = true;
             }
         }
     }
@@ -186,8 +186,8 @@ impl Walker<'_> {
         if let Some(moment) = self.moment.filter(|_| self.found.parses_times) {
             self.found.refuse(Uncached::Varies(format!("'{moment}'")));
         }
-        self.found.writes_anything |= self.writes.anything;
-        Analysis { writes: self.writes.accesses, ..self.found }
+        let unbounded = self.found.unbounded.take().or(self.writes.unbounded);
+        Analysis { writes: self.writes.accesses, unbounded, ..self.found }
     }
 }
 
@@ -241,7 +241,9 @@ impl Visitor for Walker<'_> {
         if select.into.is_some() {
             self.found.refuse(Uncached::NotAQuery);
             // In PostgreSQL it makes a table.
-            self.found.writes_anything |= self.dialect == Dialect::Postgres;
+            if self.dialect == Dialect::Postgres {
+                self.found.unbounded.get_or_insert(Unbounded::OtherStatement);
+            }
         }
         let mut star = false;
         for item in &select.projection {

@@ -10,6 +10,7 @@ use sqlparser::ast::{
 
 use super::scope::{Item, Scope};
 use super::{Access, Analyser, Dialect, Pin, Table};
+use crate::Unbounded;
 use crate::schema::Kind;
 use crate::templates::digest::{KeyValue, Rule};
 
@@ -21,7 +22,7 @@ pub struct Writes<'a> {
     /// The column whose generated value the caller appends, and that parameter's index.
     generating: Option<(&'a str, usize)>,
     pub accesses: Vec<Access>,
-    pub anything: bool,
+    pub unbounded: Option<Unbounded>,
 }
 
 /// One column that is given a value, if the value is a single expression.
@@ -33,7 +34,15 @@ struct Setting<'e> {
 
 impl<'a> Writes<'a> {
     pub fn new(analyser: &'a Analyser, generating: Option<(&'a str, usize)>) -> Self {
-        Self { analyser, generating, accesses: Vec::new(), anything: false }
+        Self { analyser, generating, accesses: Vec::new(), unbounded: None }
+    }
+
+    fn give_up(&mut self, reason: Unbounded) {
+        self.unbounded.get_or_insert(reason);
+    }
+
+    fn lose_target(&mut self) {
+        self.give_up(Unbounded::Unparsed("which tables it changes is unclear".into()));
     }
 
     pub fn add(&mut self, statement: &Statement) {
@@ -45,14 +54,14 @@ impl<'a> Writes<'a> {
                 TableFactor::Table { name, .. } => {
                     self.targets(name).into_iter().for_each(|table| self.remove(table, Vec::new()));
                 }
-                _ => self.anything = true,
+                _ => self.lose_target(),
             },
-            _ => self.anything = true,
+            _ => self.give_up(Unbounded::OtherStatement),
         }
     }
 
     fn insert(&mut self, insert: &Insert) {
-        let TableObject::TableName(name) = &insert.table else { return self.anything = true };
+        let TableObject::TableName(name) = &insert.table else { return self.lose_target() };
         for table in self.targets(name) {
             let pins = self.inserted(insert, &table);
             if insert.replace_into || insert.or == Some(SqliteOnConflict::Replace) {
@@ -69,7 +78,7 @@ impl<'a> Writes<'a> {
                         }
                     }
                 }
-                Some(_) => return self.anything = true,
+                Some(_) => return self.lose_target(),
             };
             if let Some((assignments, target)) = upsert {
                 let colliding = self.colliding(&table, target, &pins);
@@ -181,7 +190,9 @@ impl<'a> Writes<'a> {
         let from = std::iter::once(&update.table).chain(others);
         let scope = Scope::new(dialect, from, update.selection.as_ref());
         let alone = others.is_empty() && update.table.joins.is_empty() && targets == 1;
-        self.anything |= targets == 0;
+        if targets == 0 {
+            self.lose_target();
+        }
         for item in &scope.items[..targets] {
             let exposed = item.exposed().map(|name| dialect.name(name));
             let mut settings = self.settings(&update.assignments);
@@ -226,9 +237,13 @@ impl<'a> Writes<'a> {
             let before = targets.len();
             let is_named = |item: &&Item| item.exposed().map(|it| dialect.name(it)) == name;
             targets.extend(scope.items.iter().filter(is_named));
-            self.anything |= targets.len() == before;
+            if targets.len() == before {
+                self.lose_target();
+            }
         }
-        self.anything |= targets.is_empty();
+        if targets.is_empty() {
+            self.lose_target();
+        }
         for item in targets {
             for table in self.targets(item.name) {
                 let pins = item.pins(self.analyser, &table, alone && scope.items.len() == 1);
@@ -263,8 +278,11 @@ impl<'a> Writes<'a> {
 
     fn targets(&mut self, name: &ObjectName) -> Vec<Table> {
         let tables = self.analyser.catalogue.resolve(name);
-        let misparsed = MODIFIERS.contains(&name.to_string().to_ascii_lowercase().as_str());
-        self.anything |= tables.is_empty() || misparsed;
+        if MODIFIERS.contains(&name.to_string().to_ascii_lowercase().as_str()) {
+            self.lose_target();
+        } else if tables.is_empty() {
+            self.give_up(Unbounded::UnknownRelation(name.to_string()));
+        }
         tables
     }
 
@@ -312,10 +330,16 @@ impl<'a> Writes<'a> {
             let mut seen = BTreeSet::new();
             for member in family.filter(|member| seen.insert(member.index)) {
                 if let Some(relation) = catalogue.relation(&member) {
-                    self.anything |= relation.triggers || !matches!(relation.kind, Kind::Table);
+                    if !matches!(relation.kind, Kind::Table) {
+                        self.give_up(Unbounded::NotATable(member.name.clone()));
+                    } else if relation.triggers {
+                        self.give_up(Unbounded::Triggers(member.name.clone()));
+                    }
                     for name in relation.cascades_to.iter().filter(|_| cascades) {
                         let children = catalogue.mentioned(name);
-                        self.anything |= children.is_empty();
+                        if children.is_empty() {
+                            self.give_up(Unbounded::UnknownRelation(name.clone()));
+                        }
                         let new = children.into_iter().filter(|&child| cascaded.insert(child));
                         let table = new.map(|child| catalogue.table(child));
                         pending.extend(table.map(|table| Access {

@@ -31,6 +31,7 @@ impl<V> Store<V> {
             hasher: self.hasher,
             by_tag: self.by_tag,
             policy: self.policy,
+            evicted: self.evicted,
             size: self.size,
             limit: self.limit,
             coalesce: self.coalesce,

@@ -65,6 +65,11 @@ impl TagIndex {
         }
     }
 
+    pub fn tags(&self, chain: &Chain) -> impl Iterator<Item = Tag> {
+        let link = |at: u32| (at != NONE).then(|| &self.links[at as usize]);
+        std::iter::successors(link(chain.0), move |one| link(one.sibling)).map(|one| one.tag)
+    }
+
     pub fn first(&self, tag: Tag) -> Option<Slot> {
         self.lists.get(&tag).map(|ends| self.links[ends.first as usize].entry)
     }

@@ -6,6 +6,7 @@
 //! entry, so no record of past invalidations is needed to recognise an overtaken one.
 
 mod detached;
+mod evicted;
 mod eviction;
 mod index;
 mod key;
@@ -20,6 +21,7 @@ use hashbrown::HashTable;
 use slab::Slab;
 
 pub(crate) use self::detached::Listing;
+use self::evicted::Evicted;
 pub(crate) use self::eviction::Lru;
 use self::eviction::Policy;
 use self::index::{Chain, TagIndex};
@@ -104,6 +106,7 @@ pub(crate) struct Store<V> {
     hasher: RandomState,
     by_tag: TagIndex,
     policy: Policy,
+    evicted: Evicted,
     size: Size,
     limit: Size,
     coalesce: bool,
@@ -127,6 +130,7 @@ impl<V> Store<V> {
             hasher: RandomState::default(),
             by_tag: TagIndex::default(),
             policy: Policy::new(config.eviction, limit),
+            evicted: Evicted::new(config.remember_evicted),
             size: Size::default(),
             limit,
             coalesce: config.coalesce,
@@ -150,6 +154,10 @@ impl<V> Store<V> {
     /// The fetch that will bring a value for `key`, if its TOR is after `floor`.
     pub fn joinable(&self, key: KeyRef, floor: Option<Time>) -> Option<FetchId> {
         Some(self.entries[self.find(&self.joinable, key, floor)? as usize].fetch)
+    }
+
+    pub fn was_evicted(&self, key: KeyRef) -> bool {
+        self.evicted.tor(key.hash(&self.hasher)).is_some()
     }
 
     /// Begins a fetch. An older entry for its key stays until it is filled.
@@ -180,7 +188,11 @@ impl<V> Store<V> {
             self.stats.overtaken += 1;
             return false;
         }
-        if !Size::default().has_room(bytes, self.limit) || !self.displace_twin(slot, twin) {
+        if !Size::default().has_room(bytes, self.limit) {
+            self.evict(slot);
+            return false;
+        }
+        if !self.displace_twin(slot, twin) {
             self.remove(slot);
             return false;
         }
@@ -188,7 +200,7 @@ impl<V> Store<V> {
         while !self.size.has_room(bytes, self.limit) {
             // Only without limits is there no victim: the sizes add up to more than a u64 holds.
             let Some(victim) = self.policy.victim().or_else(|| self.any_filled()) else { break };
-            self.remove(victim);
+            self.evict(victim);
             self.stats.evictions += 1;
         }
         unlist(&mut self.joinable, hash, slot);
@@ -234,6 +246,7 @@ impl<V> Store<V> {
     pub fn clear(&mut self) {
         let slots: Vec<_> = self.entries.iter().map(|(slot, _)| slot as Slot).collect();
         slots.into_iter().for_each(|slot| _ = self.remove(slot));
+        self.evicted.clear();
     }
 
     pub fn stats(&self) -> Stats {
@@ -268,6 +281,7 @@ impl<V> Store<V> {
 
     /// Counts the filled entries among those dropped.
     fn drop_tagged(&mut self, tag: Tag, until: Time) -> u64 {
+        self.evicted.drop_tagged(tag, until.min(self.latest_tor));
         let mut dropped = 0;
         while let Some(slot) = self.by_tag.first(tag)
             && self.entries[slot as usize].tor <= until
@@ -275,6 +289,12 @@ impl<V> Store<V> {
             dropped += u64::from(self.remove(slot));
         }
         dropped
+    }
+
+    fn evict(&mut self, slot: Slot) {
+        let Entry { hash, tor, chain, .. } = &self.entries[slot as usize];
+        self.evicted.add(*hash, *tor, self.by_tag.tags(chain));
+        self.remove(slot);
     }
 
     /// Says whether it was filled.

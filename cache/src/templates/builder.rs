@@ -73,13 +73,15 @@ pub struct TemplatesBuilder {
     schema: Option<Schema>,
     conflicts: Conflicts,
     by_id: bool,
+    settings_in_keys: bool,
     templates: Vec<Template>,
 }
 
 impl TemplatesBuilder {
     pub(super) fn new(dialect: Dialect) -> Self {
         let conflicts = Conflicts::default();
-        Self { dialect, schema: None, conflicts, by_id: true, templates: Vec::new() }
+        let templates = Vec::new();
+        Self { dialect, schema: None, conflicts, by_id: true, settings_in_keys: false, templates }
     }
 
     /// Gives what the catalogue says. Views, triggers and cascades are missed without it.
@@ -96,6 +98,13 @@ impl TemplatesBuilder {
     /// Default: it does.
     pub fn by_id(self, by_id: bool) -> Self {
         Self { by_id, ..self }
+    }
+
+    /// Promises that a read's parameters end with one more, such as a [`Param::Other`](crate::Param),
+    /// whenever its session's settings differ from the defaults, and that it tells such settings
+    /// apart. Without this nothing is cached if any template sets a schema, role or time zone.
+    pub fn settings_in_keys(self) -> Self {
+        Self { settings_in_keys: true, ..self }
     }
 
     /// Adds a template, whose [`TemplateId`] is the number of those added before it.
@@ -141,7 +150,9 @@ impl TemplatesBuilder {
             let result = thread.spawn_scoped(scope, analyse_all)?.join();
             result.map_err(|_| std::io::Error::other("the parser panicked"))
         })?;
-        if let Some(culprit) = analyses.iter().position(|analysis| analysis.changes_session) {
+        if !self.settings_in_keys
+            && let Some(culprit) = analyses.iter().position(|analysis| analysis.changes_session)
+        {
             let reason = Uncached::Session(self.templates[culprit].name.clone());
             for analysis in analyses.iter_mut().filter(|analysis| analysis.uncached.is_none()) {
                 analysis.uncached = Some(reason.clone());
@@ -199,7 +210,7 @@ impl TemplatesBuilder {
     }
 
     fn derive(&self, write: &Analysis, read: &Analysis) -> Option<Vec<(Pin, Pin)>> {
-        if write.writes_anything {
+        if write.unbounded.is_some() {
             return Some(Vec::new());
         }
         let mut shared = Vec::new();

@@ -15,7 +15,7 @@ use smallvec::{SmallVec, smallvec};
 
 pub use self::builder::{BuildError, Conflicts, TemplatesBuilder};
 use self::digest::{KeyValue, mix};
-pub use self::template::{Template, TemplateId, Uncached};
+pub use self::template::{Template, TemplateId, Unbounded, Uncached};
 use crate::sql::{Analysis, names_a_moment};
 use crate::{Dialect, Param, Tti};
 
@@ -88,6 +88,7 @@ struct Compiled {
     is_update: bool,
     invalidates: bool,
     uncached: Option<Uncached>,
+    unbounded: Option<Unbounded>,
     parses_times: bool,
     tti: Option<Tti>,
     max_updates: Option<u32>,
@@ -117,7 +118,8 @@ impl Compiled {
         Self {
             name: template.name.clone(),
             is_update: analysis.is_update,
-            invalidates: analysis.is_update || analysis.writes_anything,
+            invalidates: analysis.is_update || analysis.unbounded.is_some(),
+            unbounded: analysis.unbounded.clone().filter(|_| template.conflicts_with.is_none()),
             uncached: analysis.uncached.clone(),
             parses_times: analysis.parses_times,
             tti: template.tti,
@@ -167,6 +169,11 @@ impl Templates {
     /// Why it is never cached, or `None` if it is cached.
     pub fn uncached_reason(&self, id: TemplateId) -> Option<&Uncached> {
         self.compiled[id.index()].uncached.as_ref()
+    }
+
+    /// Why it is taken to conflict with every read, or `None` if what it changes is known.
+    pub fn unbounded_reason(&self, id: TemplateId) -> Option<&Unbounded> {
+        self.compiled[id.index()].unbounded.as_ref()
     }
 
     /// The cached reads that a write conflicts with, each once, in order.

@@ -132,3 +132,30 @@ pub enum Uncached {
     #[error("{0} changes the schema, role or time zone that its result depends on")]
     Session(String),
 }
+
+/// Why a write conflicts with every read.
+#[derive(Clone, Debug, PartialEq, Eq, thiserror::Error)]
+#[non_exhaustive]
+pub enum Unbounded {
+    /// It writes to this table.
+    #[error("it writes to {0}, which has triggers or rules")]
+    Triggers(String),
+    /// It writes to this view or [other relation](crate::Relation::other).
+    #[error("it writes to {0}, which is not a plain table")]
+    NotATable(String),
+    /// It writes to this system, temporary or missing relation.
+    #[error("it writes to {0}, which is not among the database's own tables")]
+    UnknownRelation(String),
+    /// It calls this function, which is unknown or volatile.
+    #[error("it calls {0}(), which may write")]
+    MayWrite(String),
+    /// [`Template::opaque`] says so.
+    #[error("its text varies from call to call")]
+    Opaque,
+    /// It is DDL, a CALL or the like.
+    #[error("it is not an INSERT, UPDATE, DELETE or MERGE")]
+    OtherStatement,
+    /// What it changes is unknown, for this reason.
+    #[error("its SQL was not understood: {0}")]
+    Unparsed(String),
+}

@@ -150,3 +150,34 @@ fn changed_and_generated_keys_name_their_entries() {
     assert_eq!(dropped(&generating, &[1.into(), 2.into()]), [false, true, false]);
     assert_eq!(dropped(&generating, &[1.into()]), [true; 3], "the key was not given");
 }
+
+#[test]
+fn a_write_that_conflicts_with_everything_says_why() {
+    for (write, why) in [
+        ("UPDATE t SET v = 1", None),
+        ("DELETE FROM owner", Some(Unbounded::Triggers("audited".into()))),
+        ("DELETE FROM top", Some(Unbounded::NotATable("top".into()))),
+        ("DELETE FROM missing", Some(Unbounded::UnknownRelation("missing".into()))),
+        ("SELECT upper('a')", Some(Unbounded::MayWrite("upper".into()))),
+        ("TRUNCATE t", Some(Unbounded::OtherStatement)),
+    ] {
+        let templates = pair(&builder(Postgres), "SELECT v FROM vote", write);
+        assert_eq!(templates.unbounded_reason(WRITE), why.as_ref(), "{write}");
+    }
+}
+
+#[test]
+fn a_schema_can_vouch_for_built_in_functions_and_a_caller_for_settings() {
+    let schema = Schema::new().relation(table("t")).function("own", Volatility::Volatile);
+    check(
+        &Templates::builder(Postgres)
+            .schema(schema.pure_built_in("setweight").lists_all_functions())
+            .settings_in_keys(),
+        "
+        SET ROLE ann | SELECT setweight(v) FROM t | none
+        SELECT unheard_of() | SELECT v FROM t | none
+        | SELECT unheard_of() | unheard_of(), which can change
+        SELECT own() | SELECT v FROM t | all
+        SELECT elsewhere.unheard_of() | SELECT v FROM t | all",
+    );
+}

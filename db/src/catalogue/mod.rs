@@ -2,9 +2,12 @@
 //!
 //! Where an engine hides something from this user, the answer is the one that makes a cache careful.
 
+mod grants;
 mod queries;
 
 use std::collections::BTreeMap;
+
+use sql::effects::Routine;
 
 use crate::{Connection, Engine, Result, Row};
 
@@ -14,6 +17,10 @@ pub struct Catalogue {
     pub relations: Vec<Relation>,
     /// User-defined ones only, those of extensions included. Overloads are listed one by one.
     pub functions: Vec<Function>,
+    /// The server's own functions that it calls immutable in every overload.
+    pub pure_built_ins: Vec<String>,
+    /// The bodies of user-defined functions, procedures and triggers.
+    pub routines: Vec<Routine>,
 }
 
 /// Other relations are named without their schema.
@@ -25,6 +32,10 @@ pub struct Relation {
     pub kind: RelationKind,
     /// Or rules, or anything else that makes a write do more than it says.
     pub has_triggers: bool,
+    /// If this user would not see its triggers: the GRANT that shows them.
+    pub grant_for_triggers: Option<String>,
+    /// A rollback leaves what was written to it.
+    pub lacks_transactions: bool,
     pub row_security: bool,
     /// The tables whose foreign keys act on changes here.
     pub cascades_to: Vec<String>,
@@ -91,7 +102,21 @@ pub(crate) async fn read(connection: &mut Connection) -> Result<Catalogue> {
     details(queries.links, add_link).await?;
     let functions = connection.query(queries.functions, &[]).await?;
     let functions = functions.iter().map(function).collect::<Result<_>>()?;
-    Ok(Catalogue { relations: relations.into_values().collect(), functions })
+    let pure_built_ins = connection.query(queries.pure_built_ins, &[]).await?;
+    let pure_built_ins = pure_built_ins.iter().map(|row| row.get(0)).collect::<Result<_>>()?;
+    let routines = connection.query(queries.routines, &[]).await?;
+    let routines = routines.iter().map(routine).collect::<Result<_>>()?;
+    if let Some(grants) = grants::Grants::read(connection).await? {
+        for relation in relations.values_mut() {
+            relation.grant_for_triggers = grants.missing(&relation.schema, &relation.name);
+        }
+    }
+    Ok(Catalogue {
+        relations: relations.into_values().collect(),
+        functions,
+        pure_built_ins,
+        routines,
+    })
 }
 
 fn key(row: Row) -> Result<(String, String)> {
@@ -153,6 +178,7 @@ fn add_link(relation: &mut Relation, row: Row) -> Result<()> {
     match row.get(2)? {
         "cascade" => relation.cascades_to.push(row.get(3)?),
         "parent" => relation.parents.push(row.get(3)?),
+        "lasting" => relation.lacks_transactions = true,
         "security" => relation.row_security = true,
         _ => relation.has_triggers = true,
     }
@@ -166,4 +192,10 @@ fn function(row: Row) -> Result<Function> {
         _ => Volatility::Volatile,
     };
     Ok(Function { name: row.get(0)?, volatility })
+}
+
+fn routine(row: Row) -> Result<Routine> {
+    // A body that is not text is as good as hidden.
+    let body = row.get::<Option<String>>(1).unwrap_or(None);
+    Ok(Routine { name: row.get(0)?, body, is_trigger: row.get::<i64>(2)? != 0 })
 }

@@ -2,7 +2,7 @@
 
 use crate::Engine;
 
-/// All but `functions` start with a relation's schema and name.
+/// The first four start with a relation's schema and name.
 pub struct Queries {
     /// Then `table`, `view` or `other`, and a view's definition.
     pub relations: &'static str,
@@ -10,10 +10,13 @@ pub struct Queries {
     pub columns: &'static str,
     /// Then, key by key, a column and its place from 1.
     pub unique_keys: &'static str,
-    /// Then `trigger`, `security`, `cascade` or `parent`, and the other table.
+    /// Then `trigger`, `security`, `lasting`, `cascade` or `parent`, and the other table.
     pub links: &'static str,
     /// The name, and `i`, `s` or `v`.
     pub functions: &'static str,
+    pub pure_built_ins: &'static str,
+    /// The name, or a trigger's table; the body; and 1 for a trigger.
+    pub routines: &'static str,
 }
 
 pub fn of(engine: Engine) -> Queries {
@@ -72,6 +75,19 @@ const POSTGRES: Queries = Queries {
     ),
     functions: "SELECT DISTINCT proname, provolatile FROM pg_proc JOIN pg_namespace n ON n.oid = pronamespace
          WHERE nspname !~ '^pg_' AND nspname <> 'information_schema' ORDER BY 1, 2",
+    pure_built_ins: "SELECT proname FROM pg_proc WHERE pronamespace = 'pg_catalog'::regnamespace
+         GROUP BY 1 HAVING bool_and(provolatile = 'i')",
+    // Compiled code shows no body. That of two extensions is known to touch no table.
+    routines: "SELECT proname::text,
+             CASE WHEN lanname NOT IN ('sql', 'plpgsql') THEN NULL WHEN prosrc <> '' THEN prosrc
+                  ELSE substring(pg_get_functiondef(p.oid) FROM '\n((?:BEGIN ATOMIC|RETURN ).*)') END, 0
+         FROM pg_proc p JOIN pg_namespace n ON n.oid = pronamespace JOIN pg_language l ON l.oid = prolang
+         WHERE nspname !~ '^pg_' AND nspname <> 'information_schema'
+           AND (lanname IN ('sql', 'plpgsql')
+                OR provolatile = 'v' AND coalesce(probin, '') !~ '/(uuid-ossp|pgcrypto)$')
+         UNION SELECT relname::text, quote_ident(proname), 1
+             FROM pg_trigger JOIN pg_class c ON c.oid = tgrelid JOIN pg_proc p ON p.oid = tgfoid
+             WHERE NOT tgisinternal",
 };
 
 macro_rules! outside_mysql_system {
@@ -113,15 +129,10 @@ const MYSQL: Queries = Queries {
          FROM information_schema.statistics WHERE non_unique = 0 AND table_schema",
         "ORDER BY index_name, seq_in_index"
     ),
-    // MariaDB shows a table's triggers to its writers, MySQL only with the TRIGGER privilege.
     links: "SELECT event_object_schema, event_object_table, 'trigger', '' FROM information_schema.triggers
-         UNION SELECT table_schema, table_name, 'trigger', '' FROM information_schema.tables t
-             WHERE VERSION() NOT LIKE '%MariaDB%' AND NOT EXISTS (
-                 SELECT 1 FROM (
-                     SELECT grantee, privilege_type, '%' AS pattern FROM information_schema.user_privileges
-                     UNION SELECT grantee, privilege_type, table_schema FROM information_schema.schema_privileges
-                 ) p WHERE privilege_type = 'TRIGGER' AND CAST(t.table_schema AS BINARY) LIKE CAST(pattern AS BINARY)
-                       AND CAST(REPLACE(grantee, '''', '') AS BINARY) = CAST(CURRENT_USER() AS BINARY))
+         UNION SELECT table_schema, table_name, 'lasting', '' FROM information_schema.tables
+             WHERE engine IN (SELECT engine FROM information_schema.engines WHERE transactions = 'NO')
+                OR engine = 'Aria'
          UNION SELECT unique_constraint_schema, referenced_table_name, 'cascade', table_name
              FROM information_schema.referential_constraints
              WHERE update_rule NOT IN ('RESTRICT', 'NO ACTION') OR delete_rule NOT IN ('RESTRICT', 'NO ACTION')
@@ -130,6 +141,13 @@ const MYSQL: Queries = Queries {
     functions: outside_mysql_system!(
         "SELECT DISTINCT routine_name, 'v' FROM information_schema.routines WHERE routine_schema",
         "ORDER BY 1"
+    ),
+    pure_built_ins: "SELECT '' FROM DUAL WHERE false",
+    routines: outside_mysql_system!(
+        "SELECT event_object_table, action_statement, 1 FROM information_schema.triggers
+         UNION ALL SELECT routine_name, routine_definition, 0 FROM information_schema.routines
+             WHERE routine_schema",
+        ""
     ),
 };
 
@@ -163,4 +181,6 @@ const SQLITE: Queries = Queries {
                AND (k.on_update NOT IN ('RESTRICT', 'NO ACTION') OR k.on_delete NOT IN ('RESTRICT', 'NO ACTION'))
          ORDER BY 4",
     functions: "SELECT '', '' WHERE false",
+    pure_built_ins: "SELECT name FROM pragma_function_list GROUP BY 1 HAVING min(flags & 0x800)",
+    routines: "SELECT tbl_name, sql, 1 FROM sqlite_schema WHERE type = 'trigger'",
 };

@@ -8,7 +8,9 @@ use std::sync::Arc;
 use foldhash::HashMap;
 use futures_util::{StreamExt, stream};
 pub use login::Server;
-use mysql_async::{Column, Conn, DriverError, Params, QueryResult, prelude::*};
+use mysql_async::{
+    Column, Conn, DriverError, Params, QueryResult, consts::StatusFlags, prelude::*,
+};
 
 use crate::{
     ConnectionId, Error, ErrorKind, Result, Rows, Statement, Value,
@@ -22,9 +24,12 @@ const LOCAL_INFILE_REFUSED: [u16; 3] = [1148, 3948, 4166];
 pub struct Session {
     connection: Conn,
     pub identity: ConnectionId,
-    /// For each statement, one for every signature it was given.
-    prepared: HashMap<u64, Vec<(Signature, mysql_async::Statement, Names)>>,
+    pub in_transaction: bool,
+    /// For each statement and meaning, one for every signature it was given.
+    prepared: HashMap<(u64, Option<u8>), Vec<Prepared>>,
 }
+
+type Prepared = (Signature, mysql_async::Statement, Names);
 
 /// The last result's column names, which the next one usually shares.
 type Names = Arc<[String]>;
@@ -42,7 +47,7 @@ impl Session {
             // A Galera cluster, for one, has no named locks.
             named => ConnectionId::MySql { id: connection.id(), lock: named.ok().map(|()| lock) },
         };
-        Ok(Self { connection, identity, prepared: HashMap::default() })
+        Ok(Self { connection, identity, in_transaction: false, prepared: HashMap::default() })
     }
 
     pub fn id(&self) -> u32 {
@@ -52,15 +57,26 @@ impl Session {
     pub async fn run(&mut self, request: Request<'_>) -> Result<Rows> {
         let outcome = match request {
             Request::Text(sql) => self.run_text(sql).await,
-            Request::Prepared(statement, params) => self.run_prepared(statement, params).await,
+            Request::Prepared(statement, params, meaning) => {
+                self.run_prepared(statement, params, Some(meaning)).await
+            }
+            // One round trip instead of two.
+            Request::Once(statement, []) if !statement.generates_key => {
+                self.run_text(&statement.sql).await
+            }
             Request::Once(statement, params) => {
-                let rows = self.run_prepared(statement, params).await;
-                for (_, prepared, _) in self.prepared.remove(&statement.id).unwrap_or_default() {
+                let rows = self.run_prepared(statement, params, None).await;
+                for (_, prepared, _) in
+                    self.prepared.remove(&(statement.id, None)).unwrap_or_default()
+                {
                     self.connection.close(prepared).await.map_err(classify)?;
                 }
                 rows
             }
         };
+        if let (Ok(_), Some(last)) = (&outcome, self.connection.last_ok_packet()) {
+            self.in_transaction = last.status_flags().contains(StatusFlags::SERVER_STATUS_IN_TRANS);
+        }
         outcome.map_err(classify)
     }
 
@@ -72,9 +88,10 @@ impl Session {
         &mut self,
         statement: &Statement,
         params: &[Value],
+        meaning: Option<u8>,
     ) -> mysql_async::Result<Rows> {
         let signature: Signature = params.iter().map(values::signature_of).collect();
-        let variants = self.prepared.entry(statement.id).or_default();
+        let variants = self.prepared.entry((statement.id, meaning)).or_default();
         let at = match variants.iter().position(|variant| variant.0 == signature) {
             Some(at) => at,
             None => match self.connection.prep(values::positional(statement, params)).await {

@@ -31,11 +31,27 @@ pub struct Session {
     wire: Wire,
     pub key: CancelKey,
     pub identity: ConnectionId,
-    /// The server has aborted the open transaction, and takes nothing but a rollback.
-    pub aborted: bool,
-    /// For each statement, one for every list of parameter types it was given.
-    prepared: HashMap<u64, Vec<Prepared>>,
+    pub status: Status,
+    /// For each statement and meaning, one for every list of parameter types it was given.
+    prepared: HashMap<(u64, u8), Vec<Prepared>>,
     names_used: u64,
+}
+
+#[derive(Clone, Copy, PartialEq)]
+pub enum Status {
+    Idle,
+    InTransaction,
+    /// The server has aborted the open transaction, and takes nothing but a rollback.
+    Aborted,
+}
+
+/// What became of the prepared statements in an exchange.
+#[derive(Clone, Copy, PartialEq)]
+enum Loss {
+    None,
+    /// The one that was to run no longer fits its tables, or is gone. Nothing was executed.
+    This,
+    All,
 }
 
 #[derive(Default)]
@@ -55,37 +71,53 @@ struct Columns {
 impl Session {
     fn new(wire: Wire, key: CancelKey) -> Self {
         let (identity, prepared) = (ConnectionId::Pooled, HashMap::default());
-        Self { wire, key, identity, aborted: false, prepared, names_used: 0 }
+        Self { wire, key, identity, status: Status::Idle, prepared, names_used: 0 }
     }
 
     pub async fn run(&mut self, request: Request<'_>) -> Result<Rows> {
+        loop {
+            let mut loss = Loss::None;
+            let outcome = self.attempt(request, &mut loss).await;
+            match loss {
+                // A client that prepares nothing would not have failed.
+                Loss::This if self.status == Status::Idle => continue,
+                Loss::All => self.prepared.clear(),
+                _ => {}
+            }
+            return outcome;
+        }
+    }
+
+    async fn attempt(&mut self, request: Request<'_>, loss: &mut Loss) -> Result<Rows> {
         self.wire.outgoing.clear();
         let mut unnamed = Prepared::default();
         let (statement, params, prepared) = match request {
             Request::Text(sql) => {
                 frontend::query(sql, &mut self.wire.outgoing).map_err(unsendable)?;
-                return exchange(&mut self.wire, &mut unnamed, false, &mut self.aborted).await;
+                return exchange(&mut self.wire, &mut unnamed, false, &mut self.status, loss).await;
             }
             // Behind a pooler, the next transaction may run in a session that lacks the name.
-            Request::Prepared(statement, params) if self.identity != ConnectionId::Pooled => {
+            Request::Prepared(statement, params, meaning)
+                if self.identity != ConnectionId::Pooled =>
+            {
                 let types = params.iter().map(values::type_of);
-                let variants = self.prepared.entry(statement.id).or_default();
+                let variants = self.prepared.entry((statement.id, meaning)).or_default();
                 let fits = |one: &Prepared| one.parameter_types.iter().copied().eq(types.clone());
                 let at = variants.iter().position(fits).unwrap_or_else(|| {
                     self.names_used += 1;
                     let (name, parameter_types) =
-                        (format!("f{}", self.names_used), types.collect());
+                        (format!("flashbench_{}", self.names_used), types.collect());
                     variants.push(Prepared { name, parameter_types, ..Prepared::default() });
                     variants.len() - 1
                 });
                 (statement, params, &mut variants[at])
             }
-            Request::Prepared(statement, params) | Request::Once(statement, params) => {
+            Request::Prepared(statement, params, _) | Request::Once(statement, params) => {
                 (statement, params, &mut unnamed)
             }
         };
         write_execution(&mut self.wire, statement, params, prepared).map_err(unsendable)?;
-        let rows = exchange(&mut self.wire, prepared, true, &mut self.aborted).await?;
+        let rows = exchange(&mut self.wire, prepared, true, &mut self.status, loss).await?;
         if statement.generates_key {
             let generated_key = rows.scalar().ok();
             return Ok(Rows { affected: rows.affected, generated_key, ..Rows::default() });
@@ -110,7 +142,8 @@ impl Session {
             self.wire.flush().await?;
         }
         frontend::copy_done(&mut self.wire.outgoing);
-        exchange(&mut self.wire, &mut Prepared::default(), false, &mut self.aborted).await
+        let (unnamed, loss) = (&mut Prepared::default(), &mut Loss::None);
+        exchange(&mut self.wire, unnamed, false, &mut self.status, loss).await
     }
 
     pub fn hang_up(&mut self) {
@@ -151,14 +184,17 @@ async fn exchange(
     wire: &mut Wire,
     prepared: &mut Prepared,
     extended: bool,
-    aborted: &mut bool,
+    status: &mut Status,
+    loss: &mut Loss,
 ) -> Result<Rows> {
     wire.flush().await?;
+    let mut awaits_reuse = prepared.on_server;
     let mut values = Vec::new();
     let mut outcome = None;
     loop {
         match wire.receive().await? {
             Message::ParseComplete => prepared.on_server = true,
+            Message::BindComplete => awaits_reuse = false,
             Message::NoData => prepared.columns = Some(Columns::default()),
             Message::RowDescription(body) => prepared.columns = Some(columns(&body)?),
             Message::DataRow(body) => {
@@ -167,10 +203,14 @@ async fn exchange(
             }
             Message::CommandComplete(body) => {
                 let columns = prepared.columns.as_ref().map(|columns| columns.names.clone());
+                let tag = body.tag().unwrap_or_default();
+                if matches!(tag, "DISCARD ALL" | "DEALLOCATE ALL") {
+                    *loss = Loss::All;
+                }
                 outcome = Some(Ok(Rows {
                     columns: columns.unwrap_or_default(),
                     values: std::mem::take(&mut values),
-                    affected: rows_written(body.tag().unwrap_or_default()),
+                    affected: rows_written(tag),
                     generated_key: None,
                 }));
                 if !extended {
@@ -179,9 +219,12 @@ async fn exchange(
             }
             Message::ErrorResponse(body) => {
                 let error = ServerError::parse(&body);
-                // Its table changed shape, or the user deallocated it.
-                if error.code == "0A000" || error.code == "26000" {
-                    (prepared.on_server, prepared.columns) = (false, None);
+                // Its table changed shape, or a routine deallocated it. 42501 is a denial.
+                if awaits_reuse
+                    && matches!(error.code.get(..2), Some("0A" | "26" | "42"))
+                    && error.code != "42501"
+                {
+                    (prepared.on_server, prepared.columns, *loss) = (false, None, Loss::This);
                 }
                 let error = Error::from(error);
                 if error.kind == ErrorKind::ConnectionLost {
@@ -197,7 +240,11 @@ async fn exchange(
                 wire.flush().await?;
             }
             Message::ReadyForQuery(body) => {
-                *aborted = body.status() == b'E';
+                *status = match body.status() {
+                    b'T' => Status::InTransaction,
+                    b'E' => Status::Aborted,
+                    _ => Status::Idle,
+                };
                 return outcome.unwrap_or_else(|| Ok(Rows::default()));
             }
             _ => {}

@@ -15,6 +15,7 @@ async fn nothing_that_a_write_sets_off_is_missed(engine: Engine) {
     scratch.grant_all().await;
     let database = scratch.open().await;
     let mut connection = connect(&database).await;
+    let is_mariadb = database.info().await.unwrap().product == "MariaDB";
     let (exact, loose, special) = match engine {
         Engine::Postgres => (
             "TEXT",
@@ -23,6 +24,13 @@ async fn nothing_that_a_write_sets_off_is_missed(engine: Engine) {
              CREATE TRIGGER t AFTER INSERT ON child FOR EACH ROW EXECUTE FUNCTION noop(); \
              CREATE SCHEMA other; CREATE TABLE other.heir () INHERITS (child); \
              ALTER TABLE other.heir ENABLE ROW LEVEL SECURITY; CREATE MATERIALIZED VIEW odd AS SELECT 1",
+        ),
+        Engine::MySql if !is_mariadb => (
+            "VARCHAR(9) COLLATE utf8mb4_0900_bin",
+            "VARCHAR(9)",
+            "CREATE FUNCTION noop() RETURNS INT DETERMINISTIC RETURN 1; \
+             CREATE TABLE odd (a INT NOT NULL) ENGINE CSV; \
+             CREATE TRIGGER t AFTER INSERT ON child FOR EACH ROW SET @a = 1",
         ),
         Engine::MySql => (
             "VARCHAR(9) COLLATE utf8mb4_nopad_bin",

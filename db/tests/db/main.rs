@@ -25,6 +25,5 @@ mod failures;
 mod mysql;
 mod postgres;
 mod replication;
-mod sessions;
 mod shop;
 mod statements;

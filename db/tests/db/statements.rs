@@ -187,9 +187,6 @@ async fn a_statement_outlives_its_table(engine: Engine) {
     connection.execute(&select, &[]).await.unwrap();
     run(&mut other, "DROP TABLE kv; CREATE TABLE kv (name TEXT); INSERT INTO kv VALUES ('7')")
         .await;
-    if engine == Engine::Postgres {
-        assert_fails(connection.execute(&select, &[]).await, Sql, "must not change result type");
-    }
     let rows = connection.execute(&select, &[]).await.unwrap();
     assert_eq!((&*rows.columns[0], &rows.values[..]), ("name", &params!["7"][..]));
 }

@@ -145,6 +145,7 @@ fn describe(blueprint: &Blueprint) -> String {
         text +=
             &cache.tti.map_or(", TTI never".into(), |tti| format!(", TTI {}", duration_text(tti)));
     }
+    blueprint.caveats.iter().for_each(|caveat| text += &format!("\n  warning   {caveat}"));
     text += &crate::mirrors::describe(&blueprint.settings).unwrap_or_default();
     browsers
         .iter()

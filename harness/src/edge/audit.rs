@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use db::{Rows, Value};
+use db::{ErrorKind, Rows, Settings, Value};
 use tokio::sync::{Mutex, mpsc};
 
 use super::{Call, Entry, Pool};
@@ -22,6 +22,7 @@ struct Case {
     caller: Caller,
     template: usize,
     params: Vec<Value>,
+    settings: Settings,
     entry: Arc<Entry>,
     served: Nanos,
 }
@@ -38,13 +39,18 @@ impl Auditor {
             tokio::spawn(async move {
                 let (pool, cases, blueprint, clock, recorder) = &*shared;
                 while let Some(case) = async { cases.lock().await.recv().await }.await {
-                    let Ok(mut connection) = pool.lease(slot, clock, 0).await else { continue };
-                    let statement = &blueprint.statements[case.template];
-                    let Ok(rows) = connection.execute(statement, &case.params).await else {
+                    let Ok(mut connection) = pool.lease(slot, &case.settings, clock, 0).await
+                    else {
                         continue;
                     };
+                    let statement = &blueprint.statements[case.template];
                     let Case { caller, served, entry, .. } = case;
-                    let differs = !same_rows(&rows, &entry.rows);
+                    let differs = match connection.execute(statement, &case.params).await {
+                        Ok(rows) => !same_rows(&rows, &entry.rows),
+                        // The cache answered what the database refuses.
+                        Err(error) if error.kind == ErrorKind::Sql => true,
+                        Err(_) => continue,
+                    };
                     let audit =
                         Fact::Audit { source: entry.source.clone(), caller, served, differs };
                     recorder.record(clock.now(), Sample::Fact(audit));
@@ -58,13 +64,20 @@ impl Auditor {
         self.0.capacity() < self.0.max_capacity()
     }
 
-    pub(super) fn submit(&self, call: &Call, entry: &Arc<Entry>, served: Nanos) {
+    pub(super) fn submit(
+        &self,
+        call: &Call,
+        settings: &Settings,
+        entry: &Arc<Entry>,
+        served: Nanos,
+    ) {
         if let Ok(room) = self.0.try_reserve() {
             let (caller, template) = (call.caller, call.template);
             room.send(Case {
                 caller,
                 template,
                 params: call.params.to_vec(),
+                settings: settings.clone(),
                 entry: entry.clone(),
                 served,
             });

@@ -14,12 +14,12 @@ use db::{Connector, Rows};
 use flashcbc::{Cache, Source, TemplateId};
 use scenarios::Mode;
 
-use super::{Call, Edge, Entry, cache_params, session::Pipeline};
+use super::{Call, Edge, Entry, cache_params, client::Client, read::Fetched};
 use crate::{
     blueprint::Blueprint,
     clock::{Nanos, SECOND, nanos},
     failure::Result,
-    measure::{Fact, Provenance, QueryKind, Sample},
+    measure::{Fact, QueryKind, Sample},
 };
 
 /// The local database's time on the virtual clock, from `ci/measure-local-costs`. Like any
@@ -89,19 +89,19 @@ impl ContentAware {
         &self,
         edge: &Edge,
         call: Call<'_>,
-        pipeline: &mut Pipeline,
+        client: &mut Client,
     ) -> db::Result<Arc<Rows>> {
-        let (template, params) =
-            (TemplateId::from_index(call.template), &cache_params(call.params));
-        let is_cached = edge.blueprint.templates.uncached_reason(template).is_none();
+        let key = &edge.key(&call, &client.settings);
+        let template = key.0.index();
+        // The local database cannot answer under a client's settings.
+        let is_cached = edge.blueprint.templates.uncached_reason(key.0).is_none()
+            && client.settings.key().is_none();
         let Some(cache) = edge.cache.as_ref().filter(|_| is_cached) else {
-            let (rows, took, answered) = edge.fetch(&call, pipeline).await?;
-            edge.count(&call, QueryKind::Bypassed, answered, took);
-            return Ok(Arc::new(rows));
+            return edge.read_origin(&call, client, QueryKind::Bypassed).await;
         };
         let began = edge.clock.now();
         self.move_horizon(edge, began);
-        if let Some(found) = self.find(cache, &call)? {
+        if let Some(found) = self.find(cache, template, call.params)? {
             return Ok(serve(edge, &call, found, began).await);
         }
         let (took, checked) = spend(edge, began, cost::FAILED_CHECK);
@@ -109,21 +109,15 @@ impl ContentAware {
         wait(edge, checked).await;
 
         let mut fetched = None;
-        let own = &mut fetched;
-        let fetch = move |tor: flashcbc::Time| {
-            let tags = edge.blueprint.templates.read_tags(template, params).collect();
-            let source = Provenance::new(tor.as_nanos(), tags);
-            edge.recorder.record(tor.as_nanos(), Sample::Fact(Fact::Fetch(source.clone())));
-            async move {
-                let (rows, took, _) = edge.fetch(&call, pipeline).await?;
-                let (held, bytes) = (self.merge(edge, &call, &rows).await?, rows.bytes());
-                *own = Some((rows, took));
-                let entry =
-                    Entry { held: Some(Box::new(held)), ..Entry::new(Arc::default(), source) };
-                db::Result::Ok((Arc::new(entry), bytes))
-            }
+        let floor = edge.must_not_join(client).then(|| edge.clock.now());
+        let fetch = async {
+            let Fetched { rows, took, noted, .. } = edge.fetch_to_keep(&call, client, key).await?;
+            let (held, bytes) = (self.merge(edge, &call, &rows).await?, rows.bytes());
+            fetched = Some((rows, took));
+            let entry = Entry { held: Some(Box::new(held)), ..Entry::new(Arc::default(), noted) };
+            Ok((Arc::new(entry), bytes))
         };
-        let (entry, how) = cache.read(template, params, fetch).await?;
+        let (entry, how) = edge.through(cache, key, floor, fetch).await?;
         let now = edge.clock.now();
         if let Some((rows, took)) = fetched {
             let kind =
@@ -135,10 +129,8 @@ impl ContentAware {
         if how == Source::Hit {
             return Ok(serve(edge, &call, found, now).await);
         }
-        let join = Fact::Join { source: found.container.source.clone(), caller: call.caller };
-        edge.recorder.record(now, Sample::Fact(join));
         let answered = charge_query(edge, &call, &found, now);
-        edge.count(&call, QueryKind::Joined, answered, 0);
+        edge.count_join(&call, &found.container, answered);
         wait(edge, answered).await;
         Ok(Arc::new(found.rows))
     }
@@ -152,15 +144,20 @@ impl ContentAware {
         }
     }
 
-    fn find(&self, cache: &Cache<Arc<Entry>>, call: &Call) -> db::Result<Option<Found>> {
+    fn find(
+        &self,
+        cache: &Cache<Arc<Entry>>,
+        template: usize,
+        params: &[db::Value],
+    ) -> db::Result<Option<Found>> {
         let live = |template, params: &[db::Value]| {
             cache.try_hit(TemplateId::from_index(template), &cache_params(params))
         };
-        if let Some(entry) = live(call.template, call.params) {
+        if let Some(entry) = live(template, params) {
             return self.same_query(entry).map(Some);
         }
         // The entry under the container's key may by now be that of a later fetch.
-        let answer = self.store.answer(call.template, call.params, |container| {
+        let answer = self.store.answer(template, params, |container| {
             live(container.template, container.params)
                 .filter(|entry| entry.held.as_ref().is_some_and(|held| container.is(held)))
         })?;
@@ -179,7 +176,8 @@ impl ContentAware {
 
     async fn merge(&self, edge: &Edge, call: &Call<'_>, rows: &Rows) -> db::Result<content::Held> {
         let began = edge.clock.now();
-        let held = self.store.merge(call.template, call.params, rows)?;
+        let held =
+            self.store.merge(edge.blueprint.cached_as[call.template].index(), call.params, rows)?;
         let modelled = cost::MERGE + cost::CELL_MERGED * rows.values.len() as Nanos;
         let (took, merged) = spend(edge, began, modelled);
         let is_sized = self.merges.fetch_add(1, Relaxed).is_multiple_of(SIZE_EVERY);
@@ -203,7 +201,12 @@ async fn serve(edge: &Edge, call: &Call<'_>, found: Found, served: Nanos) -> Arc
     let (rows, mut source) = (Arc::new(rows), container.source.clone());
     // By the container's tags, so that a write which they fail to cover shows as a wrong hit.
     if let Some(auditor) = &edge.auditor {
-        auditor.submit(call, &Arc::new(Entry::new(rows.clone(), source.clone())), served);
+        auditor.submit(
+            call,
+            &db::Settings::default(),
+            &Arc::new(Entry::new(rows.clone(), source.clone())),
+            served,
+        );
     }
     let (templates, id) = (edge.blueprint.templates.clone(), TemplateId::from_index(call.template));
     if proof.is_some() {

@@ -1,7 +1,9 @@
 //! An edge server: the application, its cache, and its connections to the origin.
 
 mod audit;
+mod client;
 mod content_aware;
+mod execute;
 pub mod http;
 mod origin;
 pub mod papers;
@@ -19,8 +21,8 @@ use std::sync::{Arc, atomic::AtomicU64};
 
 pub use audit::Auditor;
 pub use content_aware::ContentAware;
-use db::{Rows, Value};
-use flashcbc::{Cache, Param};
+use db::{Settings, Value};
+use flashcbc::{Cache, Param, TemplateId};
 pub use origin::Origin;
 pub use pool::Pool;
 pub use replica::Replicas;
@@ -32,7 +34,7 @@ pub use write::{Journal, JournalEntry};
 
 use crate::{
     blueprint::Blueprint,
-    clock::{Clock, Nanos, nanos},
+    clock::{Clock, Nanos},
     measure::{Caller, QueryKind, QuerySample, Recorder, Sample},
 };
 
@@ -63,11 +65,10 @@ impl Edge {
         self.cache.is_some() || self.replica.is_some()
     }
 
-    async fn lease(&self, caller: Caller) -> db::Result<pool::Lease> {
-        let settings = &self.blueprint.settings;
-        // Browsers are dealt to the edges in turn, so this numbers an edge's own browsers.
-        let preferred = (caller.browser / settings.topology.edges) as usize;
-        self.pool.lease(preferred, &self.clock, nanos(settings.database.query_timeout)).await
+    /// What a read's result is cached under.
+    #[inline]
+    fn key<'a>(&self, call: &Call<'a>, settings: &Settings) -> Key<'a> {
+        (self.blueprint.cached_as[call.template], key_params(call.params, settings))
     }
 
     fn count(&self, call: &Call, kind: QueryKind, answered: Nanos, origin: Nanos) {
@@ -81,16 +82,9 @@ impl Edge {
         };
         self.recorder.record(answered, Sample::Query(sample));
     }
-
-    async fn execute(&self, connection: &mut db::Connection, call: &Call<'_>) -> db::Result<Rows> {
-        match call.text {
-            Some(text) => Box::pin(connection.query(text, call.params)).await,
-            None => {
-                connection.execute(&self.blueprint.statements[call.template], call.params).await
-            }
-        }
-    }
 }
+
+type Key<'a> = (TemplateId, SmallVec<[Param<'a>; 8]>);
 
 /// One query, as the application sent it.
 #[derive(Clone, Copy)]
@@ -116,6 +110,15 @@ enum Freshness {
 /// Parameters as the cache takes them, without allocating.
 fn cache_params(values: &[Value]) -> SmallVec<[Param<'_>; 8]> {
     values.iter().map(cache_param).collect()
+}
+
+#[inline]
+fn key_params<'a>(values: &'a [Value], settings: &Settings) -> SmallVec<[Param<'a>; 8]> {
+    let mut params = cache_params(values);
+    if let Some(bits) = settings.key() {
+        params.push(Param::Other { kind: u8::MAX, bits });
+    }
+    params
 }
 
 fn cache_param(value: &Value) -> Param<'_> {

@@ -2,10 +2,13 @@
 
 use std::{
     ops::{Deref, DerefMut},
-    sync::Arc,
+    sync::{
+        Arc, OnceLock,
+        atomic::{AtomicU64, Ordering::Relaxed},
+    },
 };
 
-use db::{Connection, Connector, Engine, ErrorKind, Statement};
+use db::{Connection, Connector, Engine, ErrorKind, Settings, Statement};
 use tokio::sync::{Mutex, OwnedMutexGuard, OwnedSemaphorePermit, Semaphore};
 
 use crate::{
@@ -13,19 +16,26 @@ use crate::{
     desks::Seating,
 };
 
+/// Empty once its connection has been closed, until it is next needed.
+type Slot = Option<Connection>;
+
 pub struct Pool {
     connector: Connector,
     /// Serves waiters in order of arrival. Whoever holds a permit will find a free slot.
     free: Arc<Semaphore>,
-    slots: Vec<Arc<Mutex<Connection>>>,
+    slots: Vec<Arc<Mutex<Slot>>>,
     /// How long an answer takes from the server to here, on the real network.
-    pub way_back: Nanos,
+    way_back: AtomicU64,
+    /// Why a client has kept its connection beyond a script.
+    kept: OnceLock<String>,
 }
 
 /// The fields drop in this order, so the slot is free before the next waiter looks for it.
 pub struct Lease {
-    slot: OwnedMutexGuard<Connection>,
+    slot: OwnedMutexGuard<Slot>,
     _permit: OwnedSemaphorePermit,
+    /// It took a round trip to give it the client's settings.
+    pub has_adopted: bool,
 }
 
 impl Pool {
@@ -48,26 +58,41 @@ impl Pool {
             let connected = connecting
                 .await
                 .map_err(|error| db::Error::new(ErrorKind::Connect, error.to_string()))?;
-            slots.push(Arc::new(Mutex::new(connected?)));
+            slots.push(connected?);
         }
-        let way_back = match slots.first() {
-            Some(first) if connector.engine() != Engine::Sqlite => {
-                quickest_ping(&mut *first.lock().await).await? / 2
-            }
+        let way_back = match slots.first_mut() {
+            Some(first) if connector.engine() != Engine::Sqlite => quickest_ping(first).await? / 2,
             _ => 0,
         };
-        Ok(Self { connector, free: Arc::new(Semaphore::new(size)), slots, way_back })
+        Ok(Self {
+            connector,
+            free: Arc::new(Semaphore::new(size)),
+            slots: slots.into_iter().map(|it| Arc::new(Mutex::new(Some(it)))).collect(),
+            way_back: way_back.into(),
+            kept: OnceLock::new(),
+        })
     }
 
     pub fn connector(&self) -> &Connector {
         &self.connector
     }
 
-    /// Gives slot `preferred` if it is free. So with a connection for each client, a client keeps
-    /// its own, and with it what its script has SET.
+    /// How long ago the server sent an answer that took `round_trip` to get: no more than half of
+    /// the quickest so far, so never before it was asked.
+    #[inline]
+    pub fn way_back(&self, round_trip: Nanos) -> Nanos {
+        let known = self.way_back.load(Relaxed);
+        if round_trip / 2 < known {
+            self.way_back.fetch_min(round_trip / 2, Relaxed);
+        }
+        known.min(round_trip / 2)
+    }
+
+    /// Gives a connection with these settings: slot `preferred` if it is free and has them.
     pub async fn lease(
         &self,
         preferred: usize,
+        settings: &Settings,
         clock: &Clock,
         patience: Nanos,
     ) -> db::Result<Lease> {
@@ -75,29 +100,50 @@ impl Pool {
             Ok(permit) => permit,
             Err(_) => Box::pin(self.wait(clock, patience)).await?,
         };
-        let mut slots = (preferred..).map(|index| &self.slots[index % self.slots.len()]);
-        let slot = slots.find_map(|slot| slot.clone().try_lock_owned().ok());
-        let mut lease =
-            Lease { slot: slot.expect("the search never ends otherwise"), _permit: permit };
-        if lease.is_broken() {
-            *lease = Box::pin(self.connector.connect()).await?;
+        let slots = (preferred..).map(|index| &self.slots[index % self.slots.len()]);
+        let if_free = |slot: &Arc<Mutex<Slot>>| slot.clone().try_lock_owned().ok();
+        let slot = slots.clone().find_map(if_free).expect("the search never ends otherwise");
+        let mut lease = Lease { slot, _permit: permit, has_adopted: false };
+        let fits = |slot: &Slot| slot.as_ref().is_some_and(|it| it.settings() == settings);
+        if !fits(&lease.slot) {
+            let mut others = slots.take(self.slots.len()).filter_map(if_free);
+            match lease.slot.is_some().then(|| others.find(|other| fits(other))).flatten() {
+                Some(other) => lease.slot = other,
+                None => Box::pin(self.make_fit(&mut lease, settings)).await?,
+            }
         }
         Ok(lease)
+    }
+
+    async fn make_fit(&self, lease: &mut Lease, settings: &Settings) -> db::Result<()> {
+        lease.slot.take_if(|connection| !connection.can_adopt(settings));
+        if lease.slot.is_none() {
+            *lease.slot = Some(self.connector.connect().await?);
+        }
+        lease.has_adopted = lease.settings() != settings;
+        if lease.has_adopted {
+            lease.adopt(settings).await?;
+        }
+        Ok(())
+    }
+
+    pub fn note_kept(&self, why: impl FnOnce() -> String) {
+        self.kept.get_or_init(why);
     }
 
     async fn wait(&self, clock: &Clock, patience: Nanos) -> db::Result<OwnedSemaphorePermit> {
         tokio::select! {
             biased;
-            Ok(permit) = self.free.clone().acquire_owned() => Ok(permit),
-            () = clock.sleep(patience) => Err(db::Error::new(
-                ErrorKind::Timeout,
-                format!(
-                    "none of the edge's connections came free within {} s; raise \
-                     database.connections or database.query_timeout",
-                    seconds(patience)
-                ),
-            )),
+            Ok(permit) = self.free.clone().acquire_owned() => return Ok(permit),
+            () = clock.sleep(patience) => {}
         }
+        let (patience, kept) = (seconds(patience), self.kept.get());
+        let advice = kept.map_or("raise database.connections or database.query_timeout".into(), |why| {
+            format!("a client keeps its own as {why}; raise database.connections to one for each client")
+        });
+        let message =
+            format!("none of the edge's connections came free within {patience} s; {advice}");
+        Err(db::Error::new(ErrorKind::Timeout, message))
     }
 }
 
@@ -115,12 +161,19 @@ impl Deref for Lease {
     type Target = Connection;
 
     fn deref(&self) -> &Connection {
-        &self.slot
+        self.slot.as_ref().expect("a lease is given out with a connection")
     }
 }
 
 impl DerefMut for Lease {
     fn deref_mut(&mut self) -> &mut Connection {
-        &mut self.slot
+        self.slot.as_mut().expect("a lease is given out with a connection")
+    }
+}
+
+impl Drop for Lease {
+    /// Closing it ends its transaction, and all else that the next client must not find.
+    fn drop(&mut self) {
+        self.slot.take_if(|connection| !connection.can_be_shared());
     }
 }

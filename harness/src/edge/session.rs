@@ -12,7 +12,13 @@ use futures_util::future::Either;
 use rand::Rng;
 use workload::{App, BoxFuture, Error, Handle, Page, Reply, Request, Result, Session, Work};
 
-use super::{Call, Edge, Freshness, cache_params, origin::Errand, transaction::Transaction};
+use super::{
+    Call, Edge, Freshness, cache_params,
+    client::{Client, Pipeline},
+    execute::{close_transaction, execute_text},
+    origin::Errand,
+    transaction::Transaction,
+};
 use crate::{
     adapt::{Papers, Referral},
     clock::{Nanos, nanos},
@@ -30,7 +36,7 @@ pub struct EdgeSession {
     /// Its first write was let through, so the rest must be too.
     writing: bool,
     transaction: Option<Box<Transaction>>,
-    pipeline: Pipeline,
+    client: Client,
     hits: u64,
     trace: Option<SessionTrace>,
 }
@@ -44,22 +50,6 @@ pub struct Attempts {
     pub referral: Option<Referral>,
 }
 
-#[derive(Clone, Copy, Default, PartialEq, Eq)]
-pub(super) enum Pipeline {
-    #[default]
-    Off,
-    Empty,
-    Travelling,
-}
-
-impl Pipeline {
-    /// Whether the next statement shares an earlier one's round trip.
-    pub(super) fn ride(&mut self) -> bool {
-        *self != Pipeline::Off
-            && std::mem::replace(self, Pipeline::Travelling) == Pipeline::Travelling
-    }
-}
-
 impl EdgeSession {
     pub fn new(edge: Arc<Edge>, caller: Caller) -> Self {
         Self {
@@ -70,7 +60,7 @@ impl EdgeSession {
             papers: Papers::default(),
             writing: false,
             transaction: None,
-            pipeline: Pipeline::Off,
+            client: Client::default(),
             hits: 0,
         }
     }
@@ -98,7 +88,7 @@ impl EdgeSession {
         }
         let outcome = loop {
             let mut outcome = work.attempt(self).await;
-            self.pipeline = Pipeline::Off;
+            (self.client.pipeline, self.client.is_awaited) = (Pipeline::Off, false);
             if self.transaction.is_some() {
                 let _ = self.rollback().await;
                 outcome =
@@ -112,6 +102,9 @@ impl EdgeSession {
             }
             self.attempts.retries += 1;
         };
+        if self.client.keeps_connection() {
+            Box::pin(self.client.end_script(&self.edge, self.caller)).await;
+        }
         if self.writing && self.attempts.may_have_committed {
             self.attempts.wrote = Some(self.edge.clock.now());
         }
@@ -149,8 +142,9 @@ impl EdgeSession {
                 wrote_elsewhere.map_or(Freshness::Any, Freshness::After)
             }
         };
-        let Self { edge, transaction, pipeline, attempts, .. } = self;
+        let Self { edge, transaction, client, attempts, .. } = self;
         let edge = &*edge;
+        client.is_awaited = edge.blueprint.sessions.handling[template].is_awaited;
         let call =
             Call { caller: self.caller, template, text, params, asked: edge.clock.now(), needs };
         let note_failure = move |error| {
@@ -158,21 +152,21 @@ impl EdgeSession {
             Error::Db(error)
         };
         if let Some(transaction) = transaction {
-            let riding = pipeline.ride();
+            let riding = client.pipeline.ride();
             Either::Right(Box::pin(async move {
                 transaction.query(edge, call, riding).await.map_err(note_failure)
             }))
         } else if edge.blueprint.templates.invalidates(TemplateId::from_index(template)) {
             let committed = &mut attempts.may_have_committed;
             Either::Right(Box::pin(async move {
-                edge.write(call, pipeline, committed).await.map_err(note_failure)
+                edge.write(call, client, committed).await.map_err(note_failure)
             }))
-        } else if let Some(rows) = edge.try_hit(&call) {
+        } else if let Some(rows) = edge.try_hit(&call, client) {
             self.hits += 1;
             Either::Left(ready(Ok(rows)))
         } else {
             Either::Right(Box::pin(
-                async move { edge.read(call, pipeline).await.map_err(note_failure) },
+                async move { edge.read(call, client).await.map_err(note_failure) },
             ))
         }
     }
@@ -214,12 +208,23 @@ impl Handle for EdgeSession {
             return self.route(template, text, params);
         }
         Either::Right(Box::pin(async move {
+            let settings = self.client.settings.clone();
+            let may_share = self.client.may_share_results();
             let rows = self.route(template, text, params).await?;
             if let Some(trace) = &mut self.trace {
-                let mut params = cache_params(params);
-                params.extend(rows.generated_key.map(Param::Int));
-                let (template, bytes) = (TemplateId::from_index(template), rows.bytes() as u64);
-                trace.query(self.caller, template, &params, bytes, self.transaction.is_some());
+                let (blueprint, bytes) = (&self.edge.blueprint, rows.bytes() as u64);
+                let id = TemplateId::from_index(template);
+                if self.transaction.is_none()
+                    && may_share
+                    && blueprint.templates.caches(id, &cache_params(params))
+                {
+                    let key = super::key_params(params, &settings);
+                    trace.read(self.caller, id, blueprint.cached_as[template], &key, bytes);
+                } else {
+                    let mut params = cache_params(params);
+                    params.extend(rows.generated_key.map(Param::Int));
+                    trace.uncached(self.caller, id, &params, self.transaction.is_some());
+                }
             }
             Ok(rows)
         }))
@@ -230,7 +235,7 @@ impl Handle for EdgeSession {
             // As on PostgreSQL, a BEGIN inside a transaction changes nothing.
             if self.transaction.is_none() {
                 let begun =
-                    Transaction::begin(&self.edge, self.caller, statement, self.pipeline.ride());
+                    Transaction::begin(&self.edge, &mut self.client, self.caller, statement);
                 self.transaction = Some(Box::new(begun.await?));
             }
             Ok(())
@@ -241,7 +246,7 @@ impl Handle for EdgeSession {
         Box::pin(async move {
             let Some(transaction) = self.transaction.take() else { return Ok(()) };
             let outcome = transaction
-                .commit(&self.edge, self.pipeline.ride(), &mut self.attempts.may_have_committed)
+                .commit(&self.edge, &mut self.client, &mut self.attempts.may_have_committed)
                 .await;
             self.trace_end_of_transaction(outcome.is_ok());
             Ok(outcome?)
@@ -251,28 +256,34 @@ impl Handle for EdgeSession {
     fn rollback(&mut self) -> BoxFuture<'_, Result<()>> {
         Box::pin(async move {
             let Some(transaction) = self.transaction.take() else { return Ok(()) };
-            self.trace_end_of_transaction(false);
-            Ok(transaction.rollback(&self.edge, self.pipeline.ride()).await?)
+            self.trace_end_of_transaction(transaction.has_committed);
+            self.attempts.may_have_committed |= transaction.has_committed;
+            Ok(transaction.rollback(&self.edge, &mut self.client).await?)
         })
     }
 
     fn control<'a>(&'a mut self, statement: &'a str) -> BoxFuture<'a, Result<()>> {
         Box::pin(async move {
-            let (edge, riding) = (&self.edge, self.pipeline.ride());
+            let (edge, riding) = (&self.edge, self.client.pipeline.ride());
             if let Some(transaction) = &mut self.transaction {
                 return Ok(transaction.control(edge, statement, riding).await?);
             }
-            let mut connection = edge.lease(self.caller).await?;
-            let work = connection.query(statement, &[]);
-            let (outcome, visit) =
+            let effects = edge.blueprint.sessions.effects_of(statement);
+            let mut connection = self.client.connection(edge, self.caller).await?;
+            let work = execute_text(&mut connection, statement, &effects);
+            let (mut outcome, visit) =
                 edge.origin.visit(Errand::Control, edge.clock.now(), riding, work).await;
             edge.origin.come_home(&visit).await;
+            if connection.in_transaction() {
+                outcome = close_transaction(&mut connection, outcome).await;
+            }
+            self.client.give_back(edge, self.caller, connection).await;
             Ok(outcome.map(drop)?)
         })
     }
 
     fn pipeline(&mut self, on: bool) {
-        self.pipeline = if on { Pipeline::Empty } else { Pipeline::Off };
+        self.client.pipeline = if on { Pipeline::Empty } else { Pipeline::Off };
     }
 
     fn sleep(&mut self, duration: Duration) -> BoxFuture<'_, ()> {

@@ -4,15 +4,22 @@
 //! the statements run at once, and the transaction then makes the same journey with nothing to
 //! do at the origin. Its commit is dated on that journey, so all engines give the ledger the same
 //! timing.
+//!
+//! On MySQL a write can come to stay before the COMMIT, and whatever follows: its table may have no
+//! transactions, or a statement may commit implicitly. It is then reported at once.
 
 use std::sync::Arc;
 
-use db::Rows;
-use flashcbc::Write;
+use db::{Engine, Rows};
+use flashcbc::{TemplateId, Write};
+use sql::effects::Effects;
 use tokio::sync::OwnedMutexGuard;
 
-use super::{Call, Edge, origin::Errand, pool::Lease, write::Stage};
+use super::{
+    Call, Edge, client::Client, execute::execute_text, origin::Errand, pool::Lease, write::Stage,
+};
 use crate::{
+    blueprint::Durability,
     clock::Nanos,
     measure::{Caller, Sample},
 };
@@ -20,10 +27,22 @@ use crate::{
 pub(super) struct Transaction {
     caller: Caller,
     connection: Lease,
+    /// Those that await the commit.
     writes: Vec<Write>,
+    has_written: bool,
+    /// Some of what it wrote stays, however it ends.
+    pub has_committed: bool,
+    /// It called a procedure whose body is hidden, and which may have committed and begun anew.
+    is_in_doubt: bool,
     /// The wait for the connection or the write lock, which counts in the first query's latency.
     queued: Nanos,
     deferred: Option<Deferred>,
+}
+
+#[derive(Clone, Copy)]
+enum Statement<'a> {
+    Query(&'a Call<'a>),
+    Control(&'a str, &'a Effects),
 }
 
 struct Deferred {
@@ -46,19 +65,19 @@ enum Leg {
 impl Transaction {
     pub async fn begin(
         edge: &Edge,
+        client: &mut Client,
         caller: Caller,
         statement: Option<&str>,
-        riding: bool,
     ) -> db::Result<Self> {
         let asked = edge.clock.now();
-        let mut connection = edge.lease(caller).await?;
+        let mut connection = client.connection(edge, caller).await?;
         let sent = edge.clock.now();
         let mut queued = sent.saturating_sub(asked);
-        let embedded = edge.pool.connector().engine() == db::Engine::Sqlite;
+        let embedded = connection.engine() == Engine::Sqlite;
         let at_origin = async { if embedded { Ok(()) } else { connection.begin(statement).await } };
-        let (begun, visit) = edge.origin.visit(Errand::Control, sent, riding, at_origin).await;
+        let riding = client.pipeline.ride();
+        let (mut begun, visit) = edge.origin.visit(Errand::Control, sent, riding, at_origin).await;
         let back = edge.origin.come_home(&visit).await;
-        begun?;
         let deferred = edge
             .origin
             .lock_for_writing()
@@ -66,58 +85,135 @@ impl Transaction {
             .map(|write_lock| Deferred { write_lock, legs: Vec::new() });
         if deferred.is_some() {
             queued += edge.clock.now().saturating_sub(back);
-            connection.begin(statement).await?;
+            begun = connection.begin(statement).await;
         }
-        Ok(Self { caller, connection, writes: Vec::new(), queued, deferred })
+        if let Err(error) = begun {
+            client.give_back(edge, caller, connection).await;
+            return Err(error);
+        }
+        let (has_written, has_committed, is_in_doubt) = (false, false, false);
+        let writes = Vec::new();
+        Ok(Self {
+            caller,
+            connection,
+            writes,
+            has_written,
+            has_committed,
+            is_in_doubt,
+            queued,
+            deferred,
+        })
     }
 
     pub async fn query(
         &mut self,
-        edge: &Edge,
+        edge: &Arc<Edge>,
         mut call: Call<'_>,
         riding: bool,
     ) -> db::Result<Arc<Rows>> {
-        let (errand, queued) = (Errand::Template(call.template), std::mem::take(&mut self.queued));
-        let work = edge.execute(&mut self.connection, &call);
-        let rows = if let Some(deferred) = &mut self.deferred {
-            let rows = work.await;
-            let template = rows.is_ok().then_some(call.template);
-            deferred.legs.push(Leg::Trip {
-                errand,
-                riding,
-                template,
-                ran: ran_since(edge, call.asked),
-                queued,
-            });
-            rows?
-        } else {
-            let (rows, visit) = edge.origin.visit(errand, call.asked, riding, work).await;
-            let answered = edge.origin.come_home(&visit).await;
-            let rows = rows?;
+        let queued = std::mem::take(&mut self.queued);
+        let Some(deferred) = &mut self.deferred else {
+            let (rows, took, answered) =
+                self.send(edge, Statement::Query(&call), call.asked, riding).await?;
             call.asked = call.asked.saturating_sub(queued);
-            edge.count(&call, edge.kind_of_uncached(call.template), answered, visit.took);
-            rows
+            edge.count(&call, edge.kind_of_uncached(call.template), answered, took);
+            return Ok(Arc::new(rows));
         };
+        let rows = edge.execute(&mut self.connection, &call).await;
+        deferred.legs.push(Leg::Trip {
+            errand: Errand::Template(call.template),
+            riding,
+            template: rows.is_ok().then_some(call.template),
+            ran: ran_since(edge, call.asked),
+            queued,
+        });
+        let rows = rows?;
         self.writes.extend(edge.write_of(&call, rows.generated_key));
         Ok(Arc::new(rows))
     }
 
-    pub async fn control(&mut self, edge: &Edge, statement: &str, riding: bool) -> db::Result<()> {
-        let work = self.connection.query(statement, &[]);
-        if let Some(deferred) = &mut self.deferred {
-            deferred.legs.push(Leg::Trip {
-                errand: Errand::Control,
-                riding,
-                template: None,
-                ran: 0,
-                queued: 0,
-            });
-            return work.await.map(drop);
+    pub async fn control(&mut self, edge: &Arc<Edge>, sql: &str, riding: bool) -> db::Result<()> {
+        let effects = &edge.blueprint.sessions.effects_of(sql);
+        let Some(deferred) = &mut self.deferred else {
+            let statement = Statement::Control(sql, effects);
+            return self.send(edge, statement, edge.clock.now(), riding).await.map(drop);
+        };
+        deferred.legs.push(Leg::Trip {
+            errand: Errand::Control,
+            riding,
+            template: None,
+            ran: 0,
+            queued: 0,
+        });
+        execute_text(&mut self.connection, sql, effects).await.map(drop)
+    }
+
+    /// To a server. Gives the rows, the time there, and when the answer arrived.
+    async fn send(
+        &mut self,
+        edge: &Arc<Edge>,
+        statement: Statement<'_>,
+        sent: Nanos,
+        riding: bool,
+    ) -> db::Result<(Rows, Nanos, Nanos)> {
+        let (errand, effects, durability, write) = match statement {
+            Statement::Control(_, effects) => {
+                (Errand::Control, effects, Durability::AtCommit, None)
+            }
+            Statement::Query(call) => {
+                let handling = &edge.blueprint.sessions.handling[call.template];
+                let writes =
+                    edge.blueprint.templates.invalidates(TemplateId::from_index(call.template));
+                let errand = Errand::Template(call.template);
+                (errand, &handling.effects, handling.durability, writes.then_some(call))
+            }
+        };
+        let own = |key| write.and_then(|call| edge.write_of(call, key));
+        let is_mysql = self.connection.engine() == Engine::MySql;
+        let was_open = !is_mysql || self.connection.in_transaction();
+        let commits = is_mysql && effects.commits;
+        let mut early = if commits { self.writes.clone() } else { Vec::new() };
+        if commits || !was_open || durability != Durability::AtCommit {
+            early.extend(own(None));
         }
-        let (outcome, visit) =
-            edge.origin.visit(Errand::Control, edge.clock.now(), riding, work).await;
-        edge.origin.come_home(&visit).await;
-        outcome.map(drop)
+        let work = async {
+            edge.journal(Stage::Began, &early, edge.clock.now(), None);
+            match statement {
+                Statement::Query(call) => edge.execute(&mut self.connection, call).await,
+                Statement::Control(sql, _) => {
+                    Box::pin(execute_text(&mut self.connection, sql, effects)).await
+                }
+            }
+        };
+        let (rows, visit) = edge.origin.visit(errand, sent, riding, work).await;
+        let is_open = !is_mysql || self.connection.in_transaction();
+        let all_stay = commits || (was_open && !is_open);
+        let own_stays = all_stay
+            || durability != Durability::AtCommit
+            || (!was_open
+                && (rows.is_ok() || effects.is_piecemeal || self.connection.may_have_run()));
+        let key = rows.as_ref().ok().and_then(|rows| rows.generated_key);
+        let mut lasting = if all_stay { self.writes.clone() } else { Vec::new() };
+        if own_stays {
+            lasting.extend(own(key));
+        }
+        if !lasting.is_empty() {
+            let writer = rows.is_ok().then_some(self.caller);
+            edge.journal(Stage::Committed, &lasting, edge.commit_time(&visit), writer);
+        }
+        edge.journal(Stage::Ended, &early, visit.finished, None);
+        let answered = edge.origin.come_home(&visit).await;
+        edge.acknowledge(&self.connection, &lasting);
+        self.has_committed |= (all_stay && self.has_written) || (own_stays && write.is_some());
+        self.has_written |= write.is_some();
+        self.is_in_doubt |=
+            is_mysql && effects.is_piecemeal && (effects.is_open || !effects.hidden.is_empty());
+        if !is_open {
+            self.writes.clear();
+        } else if durability != Durability::AtOnce && (rows.is_ok() || self.is_in_doubt) {
+            self.writes.extend(own(key));
+        }
+        Ok((rows?, visit.took, answered))
     }
 
     pub async fn pause(&mut self, edge: &Edge, duration: Nanos) {
@@ -130,10 +226,11 @@ impl Transaction {
     pub async fn commit(
         self,
         edge: &Arc<Edge>,
-        riding: bool,
+        client: &mut Client,
         may_have_committed: &mut bool,
     ) -> db::Result<()> {
-        let Self { caller, mut connection, writes, deferred, .. } = self;
+        let Self { caller, mut connection, writes, deferred, has_committed, .. } = self;
+        let riding = client.pipeline.ride();
         let mut commit = async || {
             edge.journal(Stage::Began, &writes, edge.clock.now(), None);
             let outcome = connection.commit().await;
@@ -153,22 +250,29 @@ impl Transaction {
             edge.origin.visit(Errand::Commit, edge.clock.now(), riding, commit()).await
         };
         let errands = writes.iter().map(|write| Errand::Template(write.template().index()));
-        let finished =
-            edge.ship(captured, errands.chain([Errand::Commit])).unwrap_or(visit.finished);
+        let shipped = edge.ship(captured, errands.chain([Errand::Commit]));
         if outcome.is_ok() {
-            edge.journal(Stage::Committed, &writes, finished, Some(caller));
+            let at = shipped.unwrap_or_else(|| edge.commit_time(&visit));
+            edge.journal(Stage::Committed, &writes, at, Some(caller));
             edge.recorder.record(
                 visit.finished,
                 Sample::Commit { origin: visit.took, measured: caller.measured },
             );
         }
-        edge.journal(Stage::Ended, &writes, finished, None);
+        edge.journal(Stage::Ended, &writes, shipped.unwrap_or(visit.finished), None);
         edge.origin.come_home(&visit).await;
-        *may_have_committed |= edge.acknowledge(outcome.as_ref().err(), connection, &writes);
+        let may_stay =
+            outcome.as_ref().err().is_none_or(|error| error.kind == db::ErrorKind::ConnectionLost);
+        if may_stay {
+            edge.acknowledge(&connection, &writes);
+        }
+        *may_have_committed |= may_stay || has_committed;
+        client.give_back(edge, caller, connection).await;
         outcome
     }
 
-    pub async fn rollback(mut self, edge: &Edge, riding: bool) -> db::Result<()> {
+    pub async fn rollback(mut self, edge: &Arc<Edge>, client: &mut Client) -> db::Result<()> {
+        let riding = client.pipeline.ride();
         let (outcome, visit) = if let Some(deferred) = self.deferred {
             let outcome = self.connection.rollback().await;
             deferred.travel(edge, self.caller).await;
@@ -178,7 +282,11 @@ impl Transaction {
                 .visit(Errand::Control, edge.clock.now(), riding, self.connection.rollback())
                 .await
         };
+        let in_doubt = if self.is_in_doubt { &self.writes[..] } else { &[] };
+        edge.journal(Stage::Committed, in_doubt, visit.finished, None);
         edge.origin.come_home(&visit).await;
+        edge.acknowledge(&self.connection, in_doubt);
+        client.give_back(edge, self.caller, self.connection).await;
         outcome
     }
 }

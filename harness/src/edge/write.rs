@@ -5,13 +5,18 @@
 
 use std::sync::Arc;
 
-use db::{ErrorKind, Rows};
+use db::{Connection, Rows};
 use flashcbc::{Param, Tag, TemplateId, Write};
 use serde::{Deserialize, Serialize};
 use tokio::sync::mpsc::UnboundedSender;
 
-use super::{Call, Edge, cache_params, origin::Errand, pool::Lease, session::Pipeline};
+use super::{
+    Call, Edge, cache_params,
+    client::Client,
+    origin::{Errand, Visit},
+};
 use crate::{
+    blueprint::Durability,
     clock::{MILLISECOND, Nanos},
     measure::{Caller, Fact, QueryKind, Recorder, Sample},
 };
@@ -62,7 +67,7 @@ impl Edge {
     }
 
     pub(super) fn kind_of_uncached(&self, template: usize) -> QueryKind {
-        match self.blueprint.templates.is_update(TemplateId::from_index(template)) {
+        match self.blueprint.templates.invalidates(TemplateId::from_index(template)) {
             true => QueryKind::Update,
             false if self.answers_reads() => QueryKind::Bypassed,
             false => QueryKind::Fetched,
@@ -79,8 +84,6 @@ impl Edge {
         if writes.is_empty() || (stage != Stage::Committed && self.auditor.is_none()) {
             return;
         }
-        // `at` is when the server's answer got here, and the commit was before it set out.
-        let at = if stage == Stage::Committed { at.saturating_sub(self.pool.way_back) } else { at };
         let templates = &self.blueprint.templates;
         let mut tags: Vec<_> =
             writes.iter().flat_map(|write| templates.write_tags(write)).collect();
@@ -97,80 +100,77 @@ impl Edge {
         }
     }
 
+    /// A commit was before the server's answer set out, and after its statement was sent.
+    pub(super) fn commit_time(&self, visit: &Visit) -> Nanos {
+        visit.finished.saturating_sub(self.pool.way_back(visit.took))
+    }
+
     /// A write outside any transaction, which commits by itself.
     pub(super) async fn write(
         self: &Arc<Self>,
         call: Call<'_>,
-        pipeline: &mut Pipeline,
+        client: &mut Client,
         may_have_committed: &mut bool,
     ) -> db::Result<Arc<Rows>> {
-        let mut connection = self.lease(call.caller).await?;
+        let mut connection = client.connection(self, call.caller).await?;
         // A generated key is not known yet, so this may be wider than what is committed.
         let intended = self.write_of(&call, None);
         let work = async {
             let _only_writer = self.origin.lock_for_writing().await;
             self.journal(Stage::Began, intended.as_slice(), self.clock.now(), None);
-            let rows = self.execute(&mut connection, &call).await;
+            let rows = self.execute_alone(&mut connection, &call).await;
             let captured = self.capture(rows.is_ok());
             (rows, captured)
         };
         let errand = Errand::Template(call.template);
         let ((rows, captured), visit) =
-            self.origin.visit(errand, self.clock.now(), pipeline.ride(), work).await;
-        let finished = self.ship(captured, [errand]).unwrap_or(visit.finished);
+            self.origin.visit(errand, self.clock.now(), client.pipeline.ride(), work).await;
+        let shipped = self.ship(captured, [errand]);
+        let handling = &self.blueprint.sessions.handling[call.template];
+        let may_stay = rows.is_ok()
+            || connection.may_have_run()
+            || handling.durability != Durability::AtCommit
+            || handling.effects.is_piecemeal
+            || handling.effects.commits;
         let committed = match &rows {
             Ok(Rows { generated_key: Some(key), .. }) => self.write_of(&call, Some(*key)),
-            Ok(_) => intended.clone(),
-            Err(_) => None,
+            _ => intended.clone().filter(|_| may_stay),
         };
-        self.journal(Stage::Committed, committed.as_slice(), finished, Some(call.caller));
-        self.journal(Stage::Ended, intended.as_slice(), finished, None);
+        let (at, writer) = (
+            shipped.unwrap_or_else(|| self.commit_time(&visit)),
+            rows.is_ok().then_some(call.caller),
+        );
+        self.journal(Stage::Committed, committed.as_slice(), at, writer);
+        self.journal(Stage::Ended, intended.as_slice(), shipped.unwrap_or(visit.finished), None);
         let answered = self.origin.come_home(&visit).await;
-        *may_have_committed |=
-            self.acknowledge(rows.as_ref().err(), connection, committed.or(intended).as_slice());
+        self.acknowledge(&connection, committed.as_slice());
+        *may_have_committed |= may_stay;
+        client.give_back(self, call.caller, connection).await;
         let rows = rows?;
         self.count(&call, self.kind_of_uncached(call.template), answered, visit.took);
         Ok(Arc::new(rows))
     }
 
-    /// Tells the cache how a commit ended. Gives whether it may have taken effect.
-    pub(super) fn acknowledge(
-        self: &Arc<Self>,
-        error: Option<&db::Error>,
-        connection: Lease,
-        writes: &[Write],
-    ) -> bool {
-        match error.map(|error| error.kind) {
-            None => {
-                if let (Some(cache), [_, ..]) = (&self.cache, writes) {
-                    cache.commit(writes);
-                }
-                true
-            }
-            Some(ErrorKind::ConnectionLost | ErrorKind::Timeout) => {
-                self.await_outcome(connection, writes);
-                true
-            }
-            Some(_) => false,
+    /// Tells the cache of writes that have taken effect, or may have.
+    pub(super) fn acknowledge(self: &Arc<Self>, connection: &Connection, writes: &[Write]) {
+        match (writes, &self.cache) {
+            ([], _) => {}
+            _ if connection.is_broken() => self.await_outcome(connection, writes),
+            (_, Some(cache)) => cache.commit(writes),
+            (_, None) => {}
         }
     }
 
     /// The commit may yet happen, so conflicting reads bypass the cache until its connection is
     /// known to be finished. The ledger takes it to have happened, at either end of that time.
-    fn await_outcome(self: &Arc<Self>, connection: Lease, writes: &[Write]) {
-        if writes.is_empty() {
-            return;
-        }
+    fn await_outcome(self: &Arc<Self>, connection: &Connection, writes: &[Write]) {
         let unknown = self.cache.as_ref().map(|cache| cache.begin_unknown(writes));
-        // A connection that still answers has already finished the statement.
-        let lost = connection.is_broken().then(|| connection.identity());
+        let lost = connection.identity();
         self.journal(Stage::Began, writes, self.clock.now(), None);
         self.journal(Stage::Committed, writes, self.clock.now(), None);
         let (edge, writes) = (self.clone(), writes.to_vec());
         tokio::spawn(async move {
-            while let Some(lost) = &lost
-                && edge.pool.connector().ensure_finished(lost).await.is_err()
-            {
+            while edge.pool.connector().ensure_finished(&lost).await.is_err() {
                 edge.clock.sleep(200 * MILLISECOND).await;
             }
             edge.journal(Stage::Committed, &writes, edge.clock.now(), None);

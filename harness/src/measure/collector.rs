@@ -63,6 +63,7 @@ impl Collector {
             match finding {
                 Finding::Hit { staleness: None, .. } => self.live.hit += 1,
                 Finding::Hit { .. } => self.live.outdated += 1,
+                Finding::Joined { .. } => self.live.miss += 1,
                 Finding::OwnWriteMissed => self.live.own_writes_missed += 1,
                 Finding::Audited { .. } => {}
             }

@@ -55,7 +55,7 @@ impl Provenance {
 }
 
 pub enum Fact {
-    /// Dated at its time of request.
+    /// Dated as the origin gets the query.
     Fetch(Arc<Provenance>),
     /// Dated as it begins, and followed by its hit. Its time of request is the replica's horizon.
     ReplicaRead(Arc<Provenance>),
@@ -75,9 +75,12 @@ pub enum Fact {
         caller: Caller,
         template: u32,
     },
+    /// Dated at its answer. It is outdated if a query of its own would have seen more.
     Join {
         source: Arc<Provenance>,
         caller: Caller,
+        template: u32,
+        asked: Nanos,
     },
     /// Dated at the origin. `writer` is `None` where no session here was told of its success.
     Commit {
@@ -98,9 +101,19 @@ pub enum Fact {
 
 #[derive(Debug, PartialEq, Eq)]
 pub enum Finding {
-    Hit { template: u32, staleness: Option<Nanos> },
+    Hit {
+        template: u32,
+        staleness: Option<Nanos>,
+    },
+    /// A read that shared a fetch, and got fresh rows.
+    Joined {
+        template: u32,
+    },
     OwnWriteMissed,
-    Audited { outdated: bool, differs: bool },
+    Audited {
+        outdated: bool,
+        differs: bool,
+    },
 }
 
 #[derive(Default)]
@@ -184,8 +197,13 @@ impl Ledger {
                     found(at, caller, Finding::OwnWriteMissed);
                 }
             }
-            Fact::Join { source, caller } => {
-                if self.missed_own_write(&source, caller, at) {
+            Fact::Join { source, caller, template, asked } => {
+                let finding = match source.staleness(asked) {
+                    None => Finding::Joined { template },
+                    staleness => Finding::Hit { template, staleness },
+                };
+                found(at, caller, finding);
+                if self.missed_own_write(&source, caller, asked) {
                     found(at, caller, Finding::OwnWriteMissed);
                 }
             }

@@ -65,11 +65,12 @@ pub struct QuerySample {
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum QueryKind {
-    /// The ledger counts it later, as a hit or as outdated.
+    /// The ledger counts it later, as a hit, as outdated, or as a miss that joined another.
     Cached,
     Fetched,
+    /// Fetched again, only because the cache was full.
+    Evicted,
     Bypassed,
-    Joined,
     Update,
     Failed,
 }

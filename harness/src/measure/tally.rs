@@ -76,8 +76,7 @@ impl Tally {
 
     pub fn query(&mut self, at: Nanos, query: &QuerySample) {
         let QuerySample { caller, kind, latency, .. } = *query;
-        let at_origin =
-            matches!(kind, QueryKind::Fetched | QueryKind::Bypassed | QueryKind::Update);
+        let at_origin = !matches!(kind, QueryKind::Cached | QueryKind::Failed);
         self.update(at, caller, |figures| {
             count(&mut figures.queries.counts, kind);
             figures.origin_queries += u64::from(at_origin);
@@ -170,6 +169,13 @@ impl Tally {
                     count(&mut template.counts);
                 }
             }
+            Finding::Joined { template } => {
+                let joined = Counts { miss: 1, joined: 1, ..Counts::default() };
+                self.update(at, caller, |figures| figures.queries.counts.merge(&joined));
+                if let Some(template) = self.template(caller, template) {
+                    template.counts.merge(&joined);
+                }
+            }
             Finding::OwnWriteMissed => {
                 self.update(at, caller, |figures| figures.consistency.own_writes_missed += 1);
             }
@@ -216,10 +222,10 @@ fn count(counts: &mut Counts, kind: QueryKind) {
         QueryKind::Cached => {}
         QueryKind::Update => counts.update += 1,
         QueryKind::Failed => counts.failed += 1,
-        QueryKind::Fetched | QueryKind::Bypassed | QueryKind::Joined => {
+        QueryKind::Fetched | QueryKind::Bypassed | QueryKind::Evicted => {
             counts.miss += 1;
             counts.bypassed += u64::from(kind == QueryKind::Bypassed);
-            counts.joined += u64::from(kind == QueryKind::Joined);
+            counts.evicted += u64::from(kind == QueryKind::Evicted);
         }
     }
 }

@@ -16,7 +16,7 @@ async fn a_browser_refuses_foreign_redirects_loops_and_wrong_or_stale_files() {
     std::fs::write(&scenario, "workload = { app = 'static', change_every = '1h' }").unwrap();
     let settings = scenarios::load(scenario.to_str().unwrap(), &[SITE.into()]).unwrap().base;
     let blueprint =
-        Blueprint::new(&settings, 1, db::Engine::Sqlite, flashcbc::Schema::new()).unwrap();
+        Blueprint::new(&settings, 1, db::Engine::Sqlite, db::Catalogue::default()).unwrap();
 
     let origin = TcpListener::bind("127.0.0.1:0").await.unwrap();
     let stranger = std::net::TcpListener::bind("127.0.0.1:0").unwrap();

@@ -96,6 +96,7 @@ pub fn variant(
         .iter()
         .filter_map(|group| expected_arrivals(group, window.warmup, sending_ended));
     let asked = asked.reduce(|sum, group| sum + group).filter(|_| sending_ended > window.warmup);
+    let cache = blueprint.cache_config(Default::default());
     Variant {
         name: plan.name.clone(),
         repeat,
@@ -104,6 +105,8 @@ pub fn variant(
         complete: false,
         mode: settings.cache.mode.as_str().into(),
         tti_ms: settings.cache.tti.filter(|_| settings.cache.mode.has_tti()).map(milliseconds),
+        cache_entries: cache.as_ref().and(settings.cache.entries),
+        cache_bytes: cache.and(settings.cache.bytes),
         wan_rtt_ms: milliseconds(settings.topology.wan_rtt),
         edges: settings.topology.edges,
         warmup_s: seconds(window.warmup),
@@ -118,6 +121,7 @@ pub fn variant(
         measured,
         invariants: Vec::new(),
         conflict_map: blueprint.conflict_map(),
+        caveats: blueprint.caveats.clone(),
         cluster,
         placement: None,
         search: None,

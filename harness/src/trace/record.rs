@@ -107,24 +107,37 @@ impl Queue {
 }
 
 impl SessionTrace {
-    /// A query has been answered. An insert's `params` end with the key that it generated.
-    pub fn query(
+    /// A read that a cache could have answered, with the results of template `cached_as`.
+    pub fn read(
+        &self,
+        caller: Caller,
+        template: TemplateId,
+        cached_as: TemplateId,
+        params: &[Param],
+        bytes: u64,
+    ) {
+        let (key, tags) =
+            (key(cached_as, params), self.tracer.templates.read_tags(cached_as, params));
+        self.tracer.push(Event {
+            key,
+            bytes,
+            tags: tags.collect(),
+            ..event(Kind::Read, caller, template)
+        });
+    }
+
+    /// Any other query. An insert's `params` end with the key that it generated.
+    pub fn uncached(
         &mut self,
         caller: Caller,
         template: TemplateId,
         params: &[Param],
-        bytes: u64,
         in_transaction: bool,
     ) {
         let templates = &self.tracer.templates;
         let mut event = event(Kind::Bypass, caller, template);
         if templates.invalidates(template) {
             self.uncommitted.push(templates.write(template, params));
-        } else if !in_transaction && templates.caches(template, params) {
-            let tags = templates.read_tags(template, params).collect();
-            event = Event { kind: Kind::Read, key: key(template, params), bytes, tags, ..event };
-        }
-        if templates.is_update(template) {
             event.kind = Kind::Update;
         }
         self.tracer.push(event);

@@ -275,3 +275,31 @@ macro_rules! on_every_engine {
     )*};
 }
 pub(crate) use on_every_engine;
+
+/// Runs `script` with `flashbench sql`, and gives the results.
+#[track_caller]
+pub fn run_script(desk: &Desk, url: &str, script: &str, arguments: &str) -> Value {
+    desk.write("script.sql", script);
+    desk.run(&format!("sql -f script.sql --db {url} {arguments}"))
+}
+
+/// Lines of a script that fail it unless `query`, whose column is `a`, gives `expected`.
+pub fn must_give(query: &str, expected: &str) -> String {
+    format!("{query} \\gset\n\\set ok 1 / (CASE WHEN :a = {expected} THEN 1 ELSE 0 END)\n")
+}
+
+/// The one variant, in which nothing may have failed.
+#[track_caller]
+pub fn faultless(results: &Value) -> &Value {
+    let only = &variants(results)[0];
+    assert_eq!(only["interactions"]["failed"], 0, "{}", only["interactions"]["failures"]);
+    only
+}
+
+/// The messages of the warnings of that kind, or nothing.
+pub fn warning(results: &Value, kind: &str) -> String {
+    let all = results["warnings"].as_array().unwrap().iter().filter(|it| it["kind"] == kind);
+    all.map(|it| it["message"].as_str().unwrap()).collect::<Vec<_>>().join("\n")
+}
+
+pub const CACHE: &str = "--set cache.mode=flashcbc";

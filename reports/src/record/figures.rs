@@ -72,6 +72,9 @@ pub struct Counts {
     pub bypassed: u64,
     /// Those of `miss` that shared another's fetch.
     pub joined: u64,
+    /// Those of `miss` that a cache without limits would have hit, as far as that is known.
+    #[serde(default, skip_serializing_if = "is_zero")]
+    pub evicted: u64,
     /// In none of the other counts.
     pub failed: u64,
 }
@@ -109,6 +112,10 @@ pub struct Consistency {
     pub wrong_hits: Option<u64>,
     #[serde(skip_serializing_if = "Option::is_none")]
     pub wrong_outdated: Option<u64>,
+}
+
+pub(super) fn is_zero(count: &u64) -> bool {
+    *count == 0
 }
 
 /// Saturates, since the counts may come from a file or a peer.
@@ -194,7 +201,7 @@ impl Failure {
 
 impl Counts {
     pub fn merge(&mut self, other: &Self) {
-        add_counts!(self, other, miss, hit, outdated, update, bypassed, joined, failed);
+        add_counts!(self, other, miss, hit, outdated, update, bypassed, joined, evicted, failed);
     }
 
     /// M + H + O + U: every query that succeeded.

@@ -10,6 +10,9 @@ pub struct TemplateInfo {
     /// Why its results are not cached.
     pub uncached: Option<String>,
     pub invalidates: Vec<Conflict>,
+    /// Why a write is taken to conflict with every read.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub invalidates_everything: Option<String>,
 }
 
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]

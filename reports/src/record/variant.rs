@@ -20,6 +20,11 @@ pub struct Variant {
     pub mode: String,
     /// `None` for never, and in modes that have no TTI.
     pub tti_ms: Option<f64>,
+    /// The limits of an edge's cache, if it has any.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub cache_entries: Option<u64>,
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub cache_bytes: Option<u64>,
     pub wan_rtt_ms: f64,
     pub edges: u32,
     pub warmup_s: f64,
@@ -34,6 +39,9 @@ pub struct Variant {
     pub measured: Measurements,
     pub invariants: Vec<Invariant>,
     pub conflict_map: Vec<TemplateInfo>,
+    /// Where a client may not have seen what it would on a connection of its own.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub caveats: Vec<String>,
     pub cluster: Option<Cluster>,
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub placement: Option<super::Placement>,
@@ -121,6 +129,9 @@ pub struct Measurements {
     /// Signs that a user's scripts missed what they were written to do.
     #[serde(default, skip_serializing_if = "Vec::is_empty")]
     pub script_warnings: Vec<String>,
+    /// Round trips spent on carrying clients' settings, or on asking what their sessions hold.
+    #[serde(default, skip_serializing_if = "super::figures::is_zero")]
+    pub session_statements: u64,
     pub events: Vec<Event>,
     pub series: Vec<Point>,
 }
@@ -141,6 +152,7 @@ impl Measurements {
         merge_section(&mut self.mirrors, &other.mirrors, super::Mirrors::merge);
         merge_section(&mut self.replica, &other.replica, super::Replica::merge);
         self.script_warnings.extend_from_slice(&other.script_warnings);
+        super::figures::add_counts!(self, other, session_statements);
         self.events.extend_from_slice(&other.events);
         for (point, other) in self.series.iter_mut().zip(&other.series) {
             point.figures.merge(&other.figures);

@@ -54,7 +54,10 @@ pub fn conflict_map(templates: &[TemplateInfo]) -> Vec<Block> {
                 Some(key) => format!("{} (by {key})", conflict.template),
                 None => conflict.template.clone(),
             });
-            let reads = reads.collect::<Vec<_>>().join(", ");
+            let reads = match &template.invalidates_everything {
+                Some(why) => format!("everything: {why}"),
+                None => reads.collect::<Vec<_>>().join(", "),
+            };
             writes.row([template.name.as_str(), if reads.is_empty() { "nothing" } else { &reads }]);
         }
         if let Some(reason) = template.uncached.as_ref().filter(|_| !template.update) {

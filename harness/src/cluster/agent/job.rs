@@ -42,7 +42,7 @@ pub fn accept(
                 &for_setup,
                 repeat,
                 location.engine(),
-                flashcbc::Schema::new(),
+                db::Catalogue::default(),
             )?
             .into()
         } else {

@@ -10,7 +10,7 @@ mod server;
 
 use std::sync::Arc;
 
-use db::{Connector, Engine, Rows};
+use db::{Connector, Engine, Rows, Settings};
 use flashcbc::TemplateId;
 use scenarios::Mode;
 
@@ -141,9 +141,10 @@ impl Edge {
         &self,
         replica: &Replica,
         call: &Call<'_>,
+        settings: &Settings,
     ) -> db::Result<Arc<Rows>> {
         let patience = nanos(self.blueprint.settings.database.query_timeout);
-        let mut connection = replica.pool.lease(0, &self.clock, patience).await?;
+        let mut connection = replica.pool.lease(0, settings, &self.clock, patience).await?;
         let mut read = async |horizon: &(dyn Fn() -> db::Result<Nanos> + Sync)| {
             let served = self.clock.now();
             let template = TemplateId::from_index(call.template);
@@ -167,7 +168,7 @@ impl Edge {
                 outcome?
             }
         };
-        Ok(self.count_hit(call, &entry, served, self.clock.now()))
+        Ok(self.count_hit(call, settings, &entry, served, self.clock.now()))
     }
 
     /// Takes what has just been committed on the embedded database. Call it with the write lock.

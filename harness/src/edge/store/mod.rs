@@ -17,6 +17,9 @@ use crate::{
     post::Outbox,
 };
 
+/// Over all edges, to tell how much more a larger cache would hit.
+const REMEMBER_EVICTED: usize = 200_000;
+
 pub struct Entry {
     pub(super) rows: Arc<Rows>,
     pub(super) source: Arc<Provenance>,
@@ -49,6 +52,7 @@ impl Blueprint {
                 .entries(cache.entries)
                 .bytes(cache.bytes)
                 .coalesce(cache.coalesce)
+                .remember_evicted(REMEMBER_EVICTED / self.settings.topology.edges as usize)
                 .clock_margin(clock_margin),
         )
     }

@@ -24,6 +24,10 @@ fn hit(source: &Arc<Provenance>, caller: Caller) -> Fact {
     Fact::Hit { source: source.clone(), caller, template: 0 }
 }
 
+fn join(source: &Arc<Provenance>, caller: Caller, asked: Nanos) -> Fact {
+    Fact::Join { source: source.clone(), caller, template: 0, asked }
+}
+
 fn findings(ledger: &mut Ledger, until: Nanos) -> Vec<Finding> {
     let mut all = Vec::new();
     ledger.play(until, |_, _, finding| all.push(finding));
@@ -52,9 +56,25 @@ fn only_the_writing_session_misses_its_own_write() {
     let source = fetch(&mut ledger, 10, 1);
     ledger.add(20, commit(1, Some(caller(7, 1))));
     for reader in [caller(8, 1), caller(7, 2), caller(7, 1)] {
-        ledger.add(30, Fact::Join { source: source.clone(), caller: reader });
+        ledger.add(30, join(&source, reader, 25));
     }
-    assert_eq!(findings(&mut ledger, 100), [Finding::OwnWriteMissed]);
+    let outdated = || aged(Some(5));
+    assert_eq!(
+        findings(&mut ledger, 100),
+        [outdated(), outdated(), outdated(), Finding::OwnWriteMissed]
+    );
+}
+
+#[test]
+fn a_joined_read_is_outdated_only_by_a_commit_from_before_it_was_asked() {
+    let mut ledger = Ledger::new(0);
+    let source = fetch(&mut ledger, 10, 1);
+    ledger.add(20, commit(1, None));
+    for asked in [5, 15, 28] {
+        ledger.add(30, join(&source, caller(0, 0), asked));
+    }
+    let fresh = || Finding::Joined { template: 0 };
+    assert_eq!(findings(&mut ledger, 100), [fresh(), fresh(), aged(Some(8))]);
 }
 
 #[test]

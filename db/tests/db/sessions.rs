@@ -1,1 +1,0 @@
-//! A session's state, and what outlasts a rollback.
