@@ -12,6 +12,7 @@ use crate::{Connection, ConnectionId, Connector, Engine, Error, Result, connecto
 
 /// A server takes a moment to notice that the last holder is gone.
 const PATIENCE: Duration = Duration::from_secs(2);
+const RETRY_AFTER: Duration = Duration::from_millis(100);
 
 /// A transaction's lock, because a pooler keeps a session with its client only that long. The
 /// transaction holds no snapshot, so it does not hold vacuum back.
@@ -35,37 +36,57 @@ enum Lock {
     File { _held: File },
 }
 
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Renewal {
+    Held,
+    /// The server had lost it, as it does when it restarts.
+    Retaken,
+    /// The server had lost it, and another run was quicker.
+    TakenByAnother,
+}
+
 impl Claim {
     pub(crate) async fn take(connector: Connector) -> Result<Self> {
-        let deadline = Instant::now() + PATIENCE;
-        loop {
-            let lock = match &*connector.target {
-                Target::Sqlite(file) => lock_file(&file.path)?,
-                _ => lock_session(&connector).await?,
-            };
-            match lock {
-                Some(lock) => return Ok(Self { connector, lock }),
-                None if Instant::now() < deadline => sleep(Duration::from_millis(100)).await,
-                None => {
-                    return Err(Error::setup(format!(
-                        "another flashbench run is using {}; wait for it to end, or use another database",
-                        connector.location()
-                    )));
-                }
-            }
+        match lock(&connector, PATIENCE).await? {
+            Some(lock) => Ok(Self { connector, lock }),
+            None => Err(Error::setup(format!(
+                "another flashbench run is using {}; wait for it to end, or use another database",
+                connector.location()
+            ))),
         }
     }
 
-    /// Takes the claim again if the server has lost it, as it does when it restarts.
-    pub async fn renew(&mut self) -> Result<()> {
-        let Lock::Session(connection) = &mut self.lock else { return Ok(()) };
+    /// After an error, such as the server still being down, ask again.
+    pub async fn renew(&mut self) -> Result<Renewal> {
+        let Lock::Session(connection) = &mut self.lock else { return Ok(Renewal::Held) };
         let answer = timeout(Duration::from_secs(10), connection.query("SELECT 1", &[])).await;
-        if !matches!(answer, Ok(Ok(_))) {
-            // A session that is only out of reach would still hold the lock.
-            self.connector.ensure_finished(&connection.identity()).await?;
-            *self = Self::take(self.connector.clone()).await?;
+        if matches!(answer, Ok(Ok(_))) {
+            return Ok(Renewal::Held);
         }
-        Ok(())
+        // A session that is only out of reach would still hold the lock.
+        let session = connection.identity();
+        self.connector.ensure_finished(&session).await?;
+        // Waiting for another run to end would hide what it has done to the data.
+        let patience = if session == ConnectionId::Pooled { PATIENCE } else { RETRY_AFTER };
+        let Some(lock) = lock(&self.connector, patience).await? else {
+            return Ok(Renewal::TakenByAnother);
+        };
+        self.lock = lock;
+        Ok(Renewal::Retaken)
+    }
+}
+
+async fn lock(connector: &Connector, patience: Duration) -> Result<Option<Lock>> {
+    let deadline = Instant::now() + patience;
+    loop {
+        let lock = match &*connector.target {
+            Target::Sqlite(file) => lock_file(&file.path)?,
+            _ => lock_session(connector).await?,
+        };
+        if lock.is_some() || Instant::now() >= deadline {
+            return Ok(lock);
+        }
+        sleep(RETRY_AFTER).await;
     }
 }
 

@@ -17,6 +17,7 @@ pub struct Connector {
     inline: bool,
 }
 
+#[allow(clippy::large_enum_variant, reason = "it is only ever kept in an Arc")]
 pub(crate) enum Target {
     Postgres(postgres::Server),
     MySql(mysql::Server),
@@ -43,6 +44,9 @@ impl Connector {
     /// For a database that is already there; only [`crate::Database::open`] starts a throwaway one.
     pub fn from_location(location: &Location) -> Result<Self> {
         match location.with_environment(&|name| std::env::var(name).ok())? {
+            Location::Server(address) if address.is_list() => Err(Error::setup(format!(
+                "{address:?} lists several hosts, which only a run's own --db may; name one"
+            ))),
             Location::Server(address) => Self::for_server(address),
             Location::Sqlite(path) => {
                 Ok(Self::for_file(sqlite::File { path, kind: sqlite::Kind::Kept }))
@@ -95,6 +99,15 @@ impl Connector {
             Target::Postgres(postgres::Server { address, .. })
             | Target::MySql(mysql::Server { address, .. }) => Location::Server(address.clone()),
             Target::Sqlite(file) => Location::Sqlite(file.path.clone()),
+        }
+    }
+
+    /// Whether its connections use TLS. Unknown before the first, and on SQLite.
+    pub(crate) fn is_encrypted(&self) -> Option<bool> {
+        match &*self.target {
+            Target::Postgres(server) => server.is_encrypted(),
+            Target::MySql(server) => server.is_encrypted(),
+            Target::Sqlite(_) => None,
         }
     }
 

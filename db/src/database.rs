@@ -6,11 +6,12 @@ use std::{
 };
 
 use crate::{
-    Catalogue, Claim, Connection, Connector, DataState, Engine, Error, Location, Needs, Prepared,
-    Result, ServerInfo, blocking, catalogue,
+    Address, Catalogue, Claim, Connection, Connector, DataState, Engine, Error, ErrorKind,
+    Location, Needs, Prepared, Result, ServerInfo, blocking, catalogue,
     connector::Target,
     data, info, params, preflight,
     replication::LocalReplica,
+    restrictions,
     schema::DataSet,
     sqlite,
     throwaway::{Server, Workdir},
@@ -38,8 +39,24 @@ impl Database {
                 let server = Server::start(*engine, max_connections_needed).await?;
                 Self::reach(server.connector()?, Some(server), None).await
             }
-            existing => Self::reach(Connector::from_location(existing)?, None, None).await,
+            existing => match existing.with_environment(&|name| std::env::var(name).ok())? {
+                Location::Server(address) => Self::first_that_suits(address.candidates()?).await,
+                file => Self::reach(Connector::from_location(&file)?, None, None).await,
+            },
         }
+    }
+
+    /// Every later connection goes to that one, because a benchmark must know what it measures.
+    async fn first_that_suits(candidates: Vec<Address>) -> Result<Self> {
+        let mut failures = Vec::new();
+        for candidate in candidates {
+            let connector = Connector::from_location(&Location::Server(candidate))?;
+            match Self::reach(connector, None, None).await {
+                Ok(database) => return Ok(database),
+                Err(error) => failures.push(error.message),
+            }
+        }
+        Err(Error::new(ErrorKind::Connect, failures.join("\n")))
     }
 
     async fn temporary(folder: Workdir) -> Result<Self> {
@@ -69,7 +86,12 @@ impl Database {
         self.connector.clone()
     }
 
-    /// Where another process finds this database, with what the environment added.
+    /// With what the environment added, and the one host of a list that is used.
+    pub fn location(&self) -> Location {
+        self.connector.location()
+    }
+
+    /// Where another process finds this database.
     pub fn url(&self, with_password: bool) -> String {
         self.connector.location().url(with_password)
     }
@@ -81,6 +103,16 @@ impl Database {
     /// Checks the server's limits and the user's privileges, and changes nothing.
     pub async fn preflight(&self, needs: Needs) -> Result<()> {
         preflight::check(&self.connector, needs).await
+    }
+
+    /// A sentence on each of the server's rules that could fail a run's statements half-way.
+    pub async fn restrictions(&self, query_timeout: Duration) -> Result<Vec<String>> {
+        restrictions::read(&mut self.connector.connect().await?, query_timeout).await
+    }
+
+    /// A connection for long work outside the measured time, free of the server's time limits.
+    pub async fn unlimited_connection(&self) -> Result<Connection> {
+        data::connect(&self.connector).await
     }
 
     /// Keeps other runs off this database (on PostgreSQL, this schema) while the claim lives.

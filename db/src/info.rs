@@ -9,6 +9,8 @@ pub struct ServerInfo {
     pub product: String,
     pub version: String,
     pub settings: BTreeMap<String, String>,
+    /// Whether connections use TLS. SQLite has none.
+    pub tls: Option<bool>,
 }
 
 const POSTGRES: &str = "SELECT name, current_setting(name) FROM pg_settings WHERE name IN (\
@@ -42,5 +44,5 @@ pub async fn read(connection: &mut Connection) -> Result<ServerInfo> {
     }
     let version = settings.remove(version_key).unwrap_or_default();
     let product = if version.contains("MariaDB") { "MariaDB".into() } else { engine.to_string() };
-    Ok(ServerInfo { product, version, settings })
+    Ok(ServerInfo { product, version, settings, tls: connection.connector.is_encrypted() })
 }

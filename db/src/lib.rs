@@ -20,6 +20,7 @@ mod net;
 mod postgres;
 mod preflight;
 pub mod replication;
+mod restrictions;
 mod rows;
 mod running;
 pub mod schema;
@@ -33,7 +34,7 @@ mod tls;
 mod value;
 
 pub use catalogue::Catalogue;
-pub use claim::Claim;
+pub use claim::{Claim, Renewal};
 pub use connection::Connection;
 pub use connector::{ConnectionId, Connector};
 pub use data::{DataState, Prepared};

@@ -1,6 +1,8 @@
 //! Finds the limits and missing privileges that would otherwise stop a run half-way.
 
-use crate::{Connection, ConnectionId, Connector, Engine, Error, Result};
+use tokio::time::{Instant, sleep};
+
+use crate::{Connection, ConnectionId, Connector, Engine, Error, Result, Rows, net::CLOSING_TIME};
 
 #[derive(Clone, Copy, Debug, Default)]
 pub struct Needs {
@@ -8,10 +10,16 @@ pub struct Needs {
     /// Prepared on each connection.
     pub statements: usize,
     pub creates_tables: bool,
+    /// The run holds its claim, so the server counts that connection already.
+    pub claimed: bool,
 }
 
-/// Beside the run's: one holds the claim, and one loads, inspects or cancels.
-const OWN_CONNECTIONS: usize = 2;
+impl Needs {
+    /// Beside the run's, one holds the claim, and one loads, inspects or cancels.
+    fn all_connections(self) -> usize {
+        self.connections.saturating_add(2)
+    }
+}
 
 pub async fn check(connector: &Connector, needs: Needs) -> Result<()> {
     let mut connection = connector.connect().await?;
@@ -20,7 +28,7 @@ pub async fn check(connector: &Connector, needs: Needs) -> Result<()> {
             if connection.identity() == ConnectionId::Pooled {
                 pooler_admits(connector, needs).await?;
             } else {
-                connections_are_free(&mut connection, POSTGRES_LIMITS, needs).await?;
+                connections_are_free(&mut connection, needs).await?;
             }
             if needs.creates_tables {
                 postgres_allows_tables(&mut connection).await?;
@@ -42,14 +50,16 @@ pub async fn check(connector: &Connector, needs: Needs) -> Result<()> {
     Ok(())
 }
 
-/// Each limit that applies: its name, its value and how much of it others use.
 const POSTGRES_LIMITS: &str = "\
     WITH others AS (SELECT * FROM pg_stat_activity WHERE pid <> pg_backend_pid() \
                     AND datid IS NOT NULL AND usesysid IS NOT NULL), \
          me AS (SELECT * FROM pg_roles WHERE rolname = session_user) \
     SELECT 'the server''s max_connections', current_setting('max_connections')::int, \
            (SELECT count(*) FROM others) + CASE WHEN rolsuper THEN 0 \
-           ELSE current_setting('superuser_reserved_connections')::int END FROM me \
+           ELSE current_setting('superuser_reserved_connections')::int + coalesce(( \
+               SELECT current_setting('reserved_connections', true)::int FROM pg_roles r \
+               WHERE r.rolname = 'pg_use_reserved_connections' \
+               AND NOT pg_has_role(me.oid, r.oid, 'USAGE')), 0) END FROM me \
     UNION ALL SELECT 'the role''s CONNECTION LIMIT', rolconnlimit, \
            (SELECT count(*) FROM others WHERE usename = rolname) \
            FROM me WHERE rolconnlimit >= 0 AND NOT rolsuper \
@@ -57,16 +67,37 @@ const POSTGRES_LIMITS: &str = "\
            (SELECT count(*) FROM others WHERE datid = d.oid) FROM pg_database d, me \
            WHERE datname = current_database() AND datconnlimit >= 0 AND NOT rolsuper";
 
-async fn connections_are_free(
-    connection: &mut Connection,
-    limits: &str,
-    needs: Needs,
-) -> Result<()> {
-    let needed = needs.connections.saturating_add(OWN_CONNECTIONS);
-    for row in connection.query(limits, &[]).await?.iter() {
-        fits(needed, "connections", row.get(0)?, row.get(1)?, row.get(2)?)?;
+/// A name may hold an `@`, and a host may not.
+const MYSQL_USERS_LIMIT: &str = "\
+    SELECT 'the user''s MAX_USER_CONNECTIONS', @@max_user_connections, \
+           (SELECT count(*) - 1 FROM information_schema.processlist \
+            WHERE CONCAT(user, '@', SUBSTRING_INDEX(USER(), '@', -1)) = USER()) \
+    FROM DUAL WHERE @@max_user_connections > 0";
+
+/// Each limit that applies: its name, its value and how much of it others use.
+async fn connection_limits(connection: &mut Connection) -> Result<Rows> {
+    if connection.engine() == Engine::Postgres {
+        return connection.query(POSTGRES_LIMITS, &[]).await;
     }
-    Ok(())
+    let others = mysql_status(connection, "Threads_connected").await? - 1;
+    let of_server = format!("SELECT 'the server''s max_connections', @@max_connections, {others}");
+    connection.query(&format!("{of_server} UNION ALL {MYSQL_USERS_LIMIT}"), &[]).await
+}
+
+async fn connections_are_free(connection: &mut Connection, needs: Needs) -> Result<()> {
+    // Connections that we have just closed may still be counted.
+    let closed_by = Instant::now() + CLOSING_TIME;
+    loop {
+        let found = connection_limits(connection).await?;
+        let outcome = found.iter().try_for_each(|row| {
+            let taken = row.get::<i64>(2)? - i64::from(needs.claimed);
+            fits(needs.all_connections(), "connections", row.get(0)?, row.get(1)?, taken)
+        });
+        if outcome.is_ok() || Instant::now() >= closed_by {
+            return outcome;
+        }
+        sleep(CLOSING_TIME / 10).await;
+    }
 }
 
 fn fits(needed: usize, what: &str, setting: &str, limit: i64, taken: i64) -> Result<()> {
@@ -74,21 +105,21 @@ fn fits(needed: usize, what: &str, setting: &str, limit: i64, taken: i64) -> Res
         return Ok(());
     }
     Err(Error::setup(format!(
-        "the run needs {needed} {what}, but {setting} is {limit}, of which {taken} are taken; \
-         raise it, or use fewer edges or connections"
+        "the run needs {needed} {what}, but {setting} is {limit}, of which {taken} are taken or \
+         reserved; raise it, or use fewer edges or connections"
     )))
 }
 
 /// A pooler tells its limit only to its administrators, but trying costs the server nothing.
 async fn pooler_admits(connector: &Connector, needs: Needs) -> Result<()> {
-    let needed = needs.connections.saturating_add(OWN_CONNECTIONS);
+    let (needed, held) = (needs.all_connections(), 1 + usize::from(needs.claimed));
     let mut open = Vec::new();
-    while open.len() + 1 < needed {
+    while open.len() + held < needed {
         open.push(connector.connect().await.map_err(|error| {
             Error::setup(format!(
                 "the run needs {needed} connections, but the pooler took only {} ({error}); raise \
                  its max_client_conn, or use fewer edges or connections",
-                open.len() + 1
+                open.len() + held
             ))
         })?);
     }
@@ -116,20 +147,14 @@ async fn postgres_allows_tables(connection: &mut Connection) -> Result<()> {
     Err(Error::setup(problem))
 }
 
+async fn mysql_status(connection: &mut Connection, name: &str) -> Result<i64> {
+    let found = connection.query(&format!("SHOW GLOBAL STATUS LIKE '{name}'"), &[]).await?;
+    Ok(found.values.last().and_then(|count| count.to_string().parse().ok()).unwrap_or(0))
+}
+
 async fn mysql_limits_suffice(connection: &mut Connection, needs: Needs) -> Result<()> {
-    let mut status = async |name: &str| -> Result<i64> {
-        let found = connection.query(&format!("SHOW GLOBAL STATUS LIKE '{name}'"), &[]).await?;
-        Ok(found.values.last().and_then(|count| count.to_string().parse().ok()).unwrap_or(0))
-    };
-    let others = status("Threads_connected").await? - 1;
-    let prepared = status("Prepared_stmt_count").await?;
-    let limits = format!(
-        "SELECT 'the server''s max_connections', @@max_connections, {others} \
-         UNION ALL SELECT 'the user''s MAX_USER_CONNECTIONS', @@max_user_connections, \
-         (SELECT count(*) - 1 FROM information_schema.processlist \
-          WHERE user = SUBSTRING_INDEX(USER(), '@', 1)) FROM DUAL WHERE @@max_user_connections > 0"
-    );
-    connections_are_free(connection, &limits, needs).await?;
+    connections_are_free(connection, needs).await?;
+    let prepared = mysql_status(connection, "Prepared_stmt_count").await?;
     let limit = connection.query("SELECT @@max_prepared_stmt_count", &[]).await?.scalar()?;
     let needed = needs.connections.saturating_mul(needs.statements);
     fits(needed, "prepared statements", "the server's max_prepared_stmt_count", limit, prepared)

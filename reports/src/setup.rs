@@ -120,6 +120,7 @@ pub fn environment_settings(results: &Results) -> Map<String> {
         ("os".into(), environment.os.clone()),
         ("cores".into(), environment.cores.to_string()),
     ]);
+    settings.extend(environment.tls.map(|tls| ("tls".into(), tls.to_string())));
     let of_server = environment.server_settings.iter();
     settings.extend(of_server.map(|(key, value)| (format!("server.{key}"), value.clone())));
     settings

@@ -97,6 +97,11 @@ pub fn list(items: &[impl AsRef<str>], most: usize) -> String {
     }
 }
 
+pub fn database(url: &str, server: &str, tls: Option<bool>) -> String {
+    let tls = tls.map_or("", |tls| if tls { ", over TLS" } else { ", without TLS" });
+    format!("{url} ({server}{tls})")
+}
+
 pub fn setting(value: &Value) -> String {
     value.as_str().map_or_else(|| value.to_string(), String::from)
 }

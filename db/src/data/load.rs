@@ -28,9 +28,15 @@ pub async fn connect(connector: &Connector) -> Result<Connection> {
         Engine::Postgres if connection.identity() == crate::ConnectionId::Pooled => {
             return Ok(connection);
         }
-        Engine::Postgres => "SET statement_timeout = 0",
+        Engine::Postgres => {
+            "SELECT set_config(name, '0', false) FROM pg_settings WHERE name IN (\
+             'statement_timeout', 'transaction_timeout', 'idle_session_timeout', \
+             'idle_in_transaction_session_timeout')"
+        }
         Engine::MySql => {
-            "SET sql_mode = 'STRICT_ALL_TABLES,NO_AUTO_VALUE_ON_ZERO,NO_ENGINE_SUBSTITUTION', sql_safe_updates = 0"
+            "SET sql_mode = 'STRICT_ALL_TABLES,NO_AUTO_VALUE_ON_ZERO,NO_ENGINE_SUBSTITUTION', \
+             sql_safe_updates = 0, wait_timeout = 2147483 \
+             /*!50708 , max_execution_time = 0 */ /*M!100101 , max_statement_time = 0 */"
         }
         // The sorter that builds indexes takes as much memory as the cache.
         Engine::Sqlite => "PRAGMA cache_size = -32768",

@@ -4,7 +4,7 @@
 //! have dropped and made anew, so each table also carries a stamp: a comment with its owner and its
 //! own name, created in one step with the table.
 
-use std::collections::BTreeMap;
+use std::{collections::BTreeMap, time::Duration};
 
 use super::{
     DataState,
@@ -110,10 +110,23 @@ async fn comments(connection: &mut Connection) -> Result<BTreeMap<String, String
             "SELECT lower(name), CASE type WHEN 'table' THEN sql END FROM sqlite_schema WHERE type <> 'trigger'"
         }
     };
-    let rows = connection.query(sql, &[]).await?;
+    let mut rows = connection.query(sql, &[]).await?;
+    while skipped_a_table(connection).await? {
+        tokio::time::sleep(Duration::from_millis(50)).await;
+        rows = connection.query(sql, &[]).await?;
+    }
     rows.iter()
         .map(|row| Ok((row.get(0)?, row.get::<Option<String>>(1)?.unwrap_or_default())))
         .collect()
+}
+
+/// MariaDB leaves out a table that is being altered, as one can be by a restore that was cut off.
+async fn skipped_a_table(connection: &mut Connection) -> Result<bool> {
+    if connection.engine() != Engine::MySql {
+        return Ok(false);
+    }
+    let warnings = connection.query("SHOW WARNINGS", &[]).await?;
+    Ok(warnings.iter().any(|warning| matches!(warning.get(1), Ok(1684_i64))))
 }
 
 async fn read(connection: &mut Connection, workload: &str) -> Result<Option<Mark>> {

@@ -12,6 +12,7 @@ mod restore;
 use std::sync::{Arc, atomic::AtomicU64};
 
 pub use batches::Batches;
+pub use load::connect;
 use marks::Survey;
 
 use crate::{

@@ -5,8 +5,14 @@
 
 use std::{fs, os::unix::fs::PermissionsExt, path::Path};
 
-use super::{Address, parse};
-use crate::{Engine, Error, Result};
+use super::{
+    Address,
+    keys::{self, Key},
+    option_file::{Entry, Options},
+    settings::{Settings, Source},
+    values,
+};
+use crate::{Engine, Error, Result, tls::Mode};
 
 type Variable<'a> = &'a dyn Fn(&str) -> Option<String>;
 
@@ -28,13 +34,43 @@ fn fill(
     address: &mut Address,
     key: &'static str,
     value: Option<String>,
-    source: &str,
+    place: &str,
 ) -> Result<()> {
     match value.filter(|_| address.get(key).is_none()) {
-        Some(value) => parse::set(address, key, &value)
-            .map_err(|problem| Error::setup(format!("{source}: {problem}"))),
+        Some(value) => values::set(address, key, &value).map_err(blame(place)),
         None => Ok(()),
     }
+}
+
+fn blame(place: &str) -> impl Fn(String) -> Error {
+    move |problem| Error::setup(format!("{place}: {problem}"))
+}
+
+/// Takes from `entries` what is not set. Of two with one key, the later counts.
+fn fill_from(address: &mut Address, source: Source, entries: &[Entry]) -> Result<()> {
+    let mut settings = Settings::new(address.engine, source);
+    for Entry { place, key, value } in entries {
+        let (stored_as, is_flag) = match keys::find(address.engine, key).map(|found| found.1) {
+            Some(Key::Setting(key)) => (key, key == "cleartext"),
+            Some(Key::TlsSwitch) => ("sslmode", true),
+            _ => ("", false),
+        };
+        let value = value.as_deref().or(is_flag.then_some("1"));
+        if let (None, Some(value)) = (address.get(stored_as), value) {
+            settings.add(key, value).map_err(blame(place))?;
+            for (key, why) in std::mem::take(&mut settings.address.notes) {
+                address.note(&format!("{key} ({place})"), why);
+            }
+        }
+    }
+    let mut found = settings.finish().map_err(blame(entries.last().map_or("", |it| &it.place)))?;
+    // A URL that names a certificate to check against has asked for that check.
+    if Mode::asked(address) > Mode::asked(&found).max(Mode::Prefer) {
+        found.settings.remove("sslmode");
+    }
+    found.settings.append(&mut address.settings);
+    address.settings = found.settings;
+    Ok(())
 }
 
 fn complete_mysql(address: &mut Address, variable: Variable) -> Result<()> {
@@ -42,12 +78,39 @@ fn complete_mysql(address: &mut Address, variable: Variable) -> Result<()> {
     for (key, name) in keys {
         fill(address, key, variable(name), name)?;
     }
-    if address.get("port").is_none() {
-        let usual = MYSQL_SOCKETS.into_iter().find(|path| Path::new(path).exists());
-        let socket = variable("MYSQL_UNIX_PORT").or(usual.map(String::from));
-        fill(address, "host", socket, "MYSQL_UNIX_PORT")?;
+    let may_use_socket = address.get("port").is_none();
+    if may_use_socket {
+        fill(address, "host", variable("MYSQL_UNIX_PORT"), "MYSQL_UNIX_PORT")?;
     }
+    if let Some(home) = variable("HOME") {
+        apply_option_file(address, &Path::new(&home).join(".my.cnf"), may_use_socket)?;
+    }
+    let socket = MYSQL_SOCKETS.into_iter().find(|path| may_use_socket && Path::new(path).exists());
+    fill(address, "host", Some(socket.unwrap_or("localhost").into()), "the usual socket")?;
     fill(address, "user", whoami::username().ok(), "your user name")
+}
+
+fn apply_option_file(address: &mut Address, path: &Path, may_use_socket: bool) -> Result<()> {
+    let Options { mut entries, skipped, .. } = Options::read(path);
+    skipped.iter().for_each(|(place, why)| address.note(place, why));
+    let last = |key: &str| {
+        let entry = entries.iter().rfind(|entry| keys::plain(&entry.key) == key);
+        entry.and_then(|entry| entry.value.clone()).filter(|value| !value.is_empty())
+    };
+    let asks_for_tcp = last("protocol").is_some_and(|it| it.eq_ignore_ascii_case("tcp"));
+    // To the mysql client, `localhost` means the socket.
+    let is_local = last("host").is_none_or(|host| host == "localhost");
+    let uses_socket = may_use_socket && is_local && !asks_for_tcp;
+    let is_for_another =
+        last("user").zip(address.get("user")).is_some_and(|(its, ours)| its != ours);
+    entries.retain(|entry| match keys::plain(&entry.key).as_str() {
+        "host" => !uses_socket,
+        "socket" => uses_socket,
+        "password" | "pass" => !is_for_another,
+        _ => true,
+    });
+    fill_from(address, Source::OptionFile, &entries)?;
+    fill(address, "host", asks_for_tcp.then(|| "localhost".into()), "protocol")
 }
 
 fn complete_postgres(address: &mut Address, variable: Variable) -> Result<()> {
@@ -57,9 +120,12 @@ fn complete_postgres(address: &mut Address, variable: Variable) -> Result<()> {
         let folder = variable("PGSYSCONFDIR").unwrap_or("/etc/postgresql-common".into());
         apply_service(address, &service, own.into_iter().chain([folder + "/pg_service.conf"]))?;
     }
-    for (key, name) in parse::POSTGRES_KEYS {
-        if !name.is_empty() && key != "service" {
-            fill(address, key, variable(name), name)?;
+    for (key, name) in keys::POSTGRES.into_iter().chain(keys::OTHER_POSTGRES_VARIABLES) {
+        if !name.is_empty()
+            && let value @ Some(_) = variable(name)
+        {
+            let entry = Entry { place: name.into(), key: key.into(), value };
+            fill_from(address, Source::Environment, &[entry])?;
         }
     }
     fill(address, "user", whoami::username().ok(), "your user name")?;
@@ -68,17 +134,21 @@ fn complete_postgres(address: &mut Address, variable: Variable) -> Result<()> {
         let socket = format!(".s.PGSQL.{}", address.port());
         let folder =
             POSTGRES_SOCKET_FOLDERS.into_iter().find(|path| Path::new(path).join(&socket).exists());
-        fill(address, "host", folder.map(String::from), "the socket folder")?;
+        fill(address, "host", Some(folder.unwrap_or("localhost").into()), "the socket folder")?;
     }
+    let usual = |file| in_home(&format!(".postgresql/{file}")).filter(|it| Path::new(it).exists());
     let files =
         [("sslrootcert", "root.crt"), ("sslcert", "postgresql.crt"), ("sslkey", "postgresql.key")];
     for (key, file) in files {
-        let path = in_home(&format!(".postgresql/{file}")).filter(|path| Path::new(path).exists());
-        fill(address, key, path, file)?;
+        fill(address, key, usual(file), file)?;
     }
-    let passfile = address.settings.remove("passfile").or_else(|| in_home(".pgpass"));
-    if let (None, Some(path)) = (address.get("password"), passfile) {
-        fill(address, "password", password_from_file(address, &path), &path)?;
+    usual("root.crl").inspect(|path| address.note(path, keys::NO_REVOCATION));
+    // Each host of a list has a password of its own.
+    if !address.is_list() {
+        let passfile = address.settings.remove("passfile").or_else(|| in_home(".pgpass"));
+        if let (None, Some(path)) = (address.get("password"), passfile) {
+            fill(address, "password", password_from_file(address, &path), &path)?;
+        }
     }
     Ok(())
 }
@@ -95,16 +165,16 @@ fn apply_service(
         if !lines.any(|(line, _)| line == heading) {
             continue;
         }
-        for (line, number) in lines.take_while(|(line, _)| !line.starts_with('[')) {
-            if let Some((key, value)) = line.split_once('=').filter(|_| !line.starts_with('#')) {
-                let (place, key) = (format!("{path}:{number}"), key.trim());
-                let unknown = || parse::unknown_key(Engine::Postgres, key, false);
-                let key = parse::known_key(Engine::Postgres, key)
-                    .ok_or_else(|| Error::setup(format!("{place}: {}", unknown())))?;
-                fill(address, key, Some(value.trim().into()), &place)?;
-            }
-        }
-        return Ok(());
+        let entry = |(line, number): (&str, u32)| {
+            let (key, value) = line.split_once('=').filter(|_| !line.starts_with('#'))?;
+            let place = format!("{path}:{number}");
+            Some(Entry { place, key: key.trim().into(), value: Some(value.trim().into()) })
+        };
+        let lines = lines.take_while(|(line, _)| !line.starts_with('['));
+        let mut entries: Vec<_> = lines.filter_map(entry).collect();
+        // Here the first of a key counts.
+        entries.reverse();
+        return fill_from(address, Source::Environment, &entries);
     }
     Err(Error::setup(format!("no service file defines {heading}; add it to ~/.pg_service.conf")))
 }

@@ -1,17 +1,26 @@
 //! Where a database is, as the user wrote it.
 
 mod environment;
+mod keys;
+mod option_file;
 mod parse;
 mod redact;
+mod settings;
 #[cfg(test)]
 mod tests;
+mod values;
 
 use std::{collections::BTreeMap, fmt, path::PathBuf, str::FromStr, time::Duration};
 
 use percent_encoding::{AsciiSet, NON_ALPHANUMERIC, utf8_percent_encode};
 pub use redact::redact;
 
-use crate::{Engine, Error, Result};
+use crate::{Engine, Error, Result, tls::Mode};
+
+/// The error says what is wrong, and its caller says where.
+type Parsed<T> = std::result::Result<T, String>;
+
+const LISTS: [&str; 3] = ["host", "hostaddr", "port"];
 
 /// Neither `Display` nor `Debug` shows a password.
 #[derive(Clone, Debug, PartialEq, Eq)]
@@ -26,11 +35,20 @@ pub enum Location {
 }
 
 /// A server, and how to log in to it.
-#[derive(Clone, PartialEq, Eq)]
+#[derive(Clone, Eq)]
 pub struct Address {
     pub(crate) engine: Engine,
     /// Under libpq's names on both engines. A `host` that starts with `/` is a unix socket.
+    /// `host`, `hostaddr` and `port` may be lists, until [`Address::candidates`] splits them.
     settings: BTreeMap<&'static str, String>,
+    /// Keys that do less than they say, and what to tell the user of each.
+    notes: Vec<(String, &'static str)>,
+}
+
+impl PartialEq for Address {
+    fn eq(&self, other: &Self) -> bool {
+        (self.engine, &self.settings) == (other.engine, &other.settings)
+    }
 }
 
 impl Location {
@@ -70,8 +88,27 @@ impl Location {
         }
     }
 
-    /// Fills in what the text left out, as psql would: from the service file, these environment
-    /// variables, the defaults and the password file. Opening does so with the process's own.
+    /// What the user should be told about keys that have no effect, or less than they may expect.
+    pub fn notes(&self) -> Vec<String> {
+        let Location::Server(address) = self else { return Vec::new() };
+        let mut by_reason = BTreeMap::<_, Vec<&str>>::new();
+        address.notes.iter().for_each(|(key, why)| by_reason.entry(why).or_default().push(key));
+        by_reason.into_iter().map(|(why, keys)| format!("{}: {why}", keys.join(", "))).collect()
+    }
+
+    /// For another machine, which must not be told to read files, nor check less for lack of them.
+    pub fn without_files(&self) -> Self {
+        let Location::Server(address) = self else { return self.clone() };
+        let (mut address, mode) = (address.clone(), Mode::asked(address));
+        address.settings.retain(|key, _| !keys::FILES.contains(key));
+        if Mode::asked(&address) != mode {
+            address = address.with("sslmode", mode.name());
+        }
+        Location::Server(address)
+    }
+
+    /// Fills in what the text left out, as psql or the mysql client would: from their files, these
+    /// environment variables and the defaults. Opening does so with the process's own.
     pub fn with_environment(&self, variable: &dyn Fn(&str) -> Option<String>) -> Result<Self> {
         match self {
             Location::Server(address) => environment::complete(address, variable).map(Self::Server),
@@ -117,7 +154,45 @@ impl fmt::Debug for Address {
 
 impl Address {
     pub(crate) fn new(engine: Engine) -> Self {
-        Self { engine, settings: BTreeMap::new() }
+        Self { engine, settings: BTreeMap::new(), notes: Vec::new() }
+    }
+
+    fn note(&mut self, key: &str, why: &'static str) {
+        let note = (key.to_owned(), why);
+        if !self.notes.contains(&note) {
+            self.notes.push(note);
+        }
+    }
+
+    pub(crate) fn is_list(&self) -> bool {
+        LISTS.iter().any(|key| self.get(key).is_some_and(|value| value.contains(',')))
+    }
+
+    /// One address for each host of a list, in the order in which to try them.
+    pub(crate) fn candidates(&self) -> Result<Vec<Self>> {
+        let lists = LISTS.map(|key| self.get(key).map_or(Vec::new(), |it| it.split(',').collect()));
+        let [hosts, addresses, ports] = lists.each_ref().map(Vec::len);
+        let count = hosts.max(addresses).max(1);
+        if [hosts, addresses].iter().any(|&n| n != 0 && n != count) || ports > 1 && ports != count {
+            return Err(Error::setup(format!(
+                "database {self:?}: its lists differ in length; give each host its own port and \
+                 hostaddr, or one port for all"
+            )));
+        }
+        let candidate = |at: usize| {
+            let mut one = self.clone();
+            for (key, list) in LISTS.into_iter().zip(&lists).filter(|(_, list)| list.len() > 1) {
+                let default = self.default_port().to_string();
+                one = one.with(key, if list[at].is_empty() { &default } else { list[at] });
+            }
+            one
+        };
+        let all: Vec<_> = (0..count).map(candidate).collect();
+        if count == 1 || self.get("target_session_attrs") != Some("prefer-standby") {
+            return Ok(all);
+        }
+        let standbys = all.iter().map(|one| one.clone().with("target_session_attrs", "standby"));
+        Ok(standbys.chain(all.iter().cloned()).collect())
     }
 
     pub(crate) fn get(&self, key: &str) -> Option<&str> {
@@ -134,8 +209,11 @@ impl Address {
     }
 
     pub(crate) fn port(&self) -> u16 {
-        let default = if self.engine == Engine::Postgres { 5432 } else { 3306 };
-        self.get("port").and_then(|port| port.parse().ok()).unwrap_or(default)
+        self.get("port").and_then(|port| port.parse().ok()).unwrap_or(self.default_port())
+    }
+
+    fn default_port(&self) -> u16 {
+        if self.engine == Engine::Postgres { 5432 } else { 3306 }
     }
 
     pub(crate) fn user(&self) -> &str {
@@ -168,18 +246,25 @@ impl Address {
         if password.is_some() || !self.user().is_empty() {
             url.push('@');
         }
-        let host = self.get("host").filter(|host| !host.starts_with('/'));
+        // Sockets, lists and what would be taken for an escape are written as parameters.
+        let host = self.get("host").filter(|host| !host.contains(['/', ',', '%']));
+        let port = self.get("port").filter(|_| !self.is_list());
         url += &bracketed(host.unwrap_or_default());
-        if let Some(port) = self.get("port") {
+        if let Some(port) = port {
             url += &format!(":{port}");
         }
         url += &format!("/{}", encode(self.get("dbname").unwrap_or_default()));
         let mut separator = '?';
         for (&key, value) in &self.settings {
-            let shown = ["user", "password", "port", "dbname"].contains(&key);
-            if !(shown || key == "host" && host.is_some()) {
-                let (key, value) = parse::spelling(self.engine, key, value);
-                url += &format!("{separator}{key}={}", encode(value).replace("%2F", "/"));
+            let shown = match key {
+                "host" => host.is_some(),
+                "port" => port.is_some(),
+                _ => ["user", "password", "dbname"].contains(&key),
+            };
+            if !shown {
+                let (key, value) = keys::spelling(self.engine, key, value);
+                let value = encode(value).replace("%2F", "/").replace("%2C", ",");
+                url += &format!("{separator}{key}={value}");
                 separator = '&';
             }
         }

@@ -5,60 +5,15 @@
 
 use percent_encoding::percent_decode_str;
 
-use super::{Address, Location};
+use super::{
+    Address, Location, Parsed, keys,
+    settings::{Settings, Source},
+    values::set,
+};
 use crate::Engine;
 
-type Parsed<T> = Result<T, String>;
-
-/// Each key, with the environment variable that stands in for it.
-pub const POSTGRES_KEYS: [(&str, &str); 19] = [
-    ("host", "PGHOST"),
-    ("hostaddr", "PGHOSTADDR"),
-    ("port", "PGPORT"),
-    ("dbname", "PGDATABASE"),
-    ("user", "PGUSER"),
-    ("password", "PGPASSWORD"),
-    ("passfile", "PGPASSFILE"),
-    ("service", "PGSERVICE"),
-    ("options", "PGOPTIONS"),
-    ("application_name", "PGAPPNAME"),
-    ("connect_timeout", "PGCONNECT_TIMEOUT"),
-    ("sslmode", "PGSSLMODE"),
-    ("sslrootcert", "PGSSLROOTCERT"),
-    ("sslcert", "PGSSLCERT"),
-    ("sslkey", "PGSSLKEY"),
-    ("channel_binding", "PGCHANNELBINDING"),
-    ("gssencmode", "PGGSSENCMODE"),
-    ("target_session_attrs", "PGTARGETSESSIONATTRS"),
-    // Only checked. The variable describes the user's terminal, so it is not read.
-    ("client_encoding", ""),
-];
-
-/// The mysql client's name for each key, and ours.
-const MYSQL_KEYS: [(&str, &str); 11] = [
-    ("socket", "host"),
-    ("host", "host"),
-    ("port", "port"),
-    ("user", "user"),
-    ("password", "password"),
-    ("connect-timeout", "connect_timeout"),
-    ("ssl-mode", "sslmode"),
-    ("ssl-ca", "sslrootcert"),
-    ("ssl-cert", "sslcert"),
-    ("ssl-key", "sslkey"),
-    ("charset", "client_encoding"),
-];
-
-const MYSQL_SSL_MODES: [(&str, &str); 5] = [
-    ("DISABLED", "disable"),
-    ("PREFERRED", "prefer"),
-    ("REQUIRED", "require"),
-    ("VERIFY_CA", "verify-ca"),
-    ("VERIFY_IDENTITY", "verify-full"),
-];
-
 pub fn location(text: &str) -> Parsed<Location> {
-    let scheme = text.split_once("://").filter(|(scheme, _)| !scheme.contains('='));
+    let scheme = text.split_once("://").filter(|(scheme, _)| !scheme.contains(['=', '@']));
     let (word, rest) = scheme.map_or((text, None), |(scheme, rest)| (scheme, Some(rest)));
     match (word.to_ascii_lowercase().as_str(), rest) {
         ("embedded", None) => Ok(Location::Embedded),
@@ -68,10 +23,10 @@ pub fn location(text: &str) -> Parsed<Location> {
             Err("name a file, as in sqlite://bench.db, or use \"embedded\"".into())
         }
         ("sqlite", Some(path)) => Ok(Location::Sqlite(path.into())),
-        ("postgres" | "postgresql", Some(rest)) => {
-            url(Engine::Postgres, rest).map(Location::Server)
+        (scheme, Some(rest)) if let Some((engine, source)) = server_scheme(scheme) => {
+            url(engine, source, rest).map(Location::Server)
         }
-        ("mysql" | "mariadb", Some(rest)) => url(Engine::MySql, rest).map(Location::Server),
+        (_, None) if is_go_dsn(text) => url(Engine::MySql, Source::Go, text).map(Location::Server),
         (_, None) if text.contains('=') => key_values(text).map(Location::Server),
         _ => Err("use embedded, sqlite://FILE, local:postgres, local:mysql, \
                   postgres://USER@HOST/NAME or mysql://USER@HOST/NAME"
@@ -79,10 +34,45 @@ pub fn location(text: &str) -> Parsed<Location> {
     }
 }
 
+/// Such as `postgres`, `postgresql+psycopg` or `jdbc:mysql:replication`, in lower case.
+pub fn server_scheme(scheme: &str) -> Option<(Engine, Source)> {
+    const WRAPPERS: [&str; 4] = ["jdbc", "r2dbc", "pool", "aws-wrapper"];
+    const FAILOVERS: [&str; 5] = ["loadbalance", "replication", "sequential", "failover", "aurora"];
+    let mut parts = scheme.split(':').skip_while(|part| WRAPPERS.contains(part));
+    let main = parts.next()?;
+    let (name, driver) = main.split_once('+').map_or((main, None), |(name, it)| (name, Some(it)));
+    let engine = match name {
+        "postgres" | "postgresql" | "postgis" | "pgsql" | "psql" => Engine::Postgres,
+        "mysql" | "mariadb" | "mysql2" | "trilogy" => Engine::MySql,
+        _ => return None,
+    };
+    let is_wrapped = !scheme.starts_with(main);
+    // With `+srv`, the host is a DNS record that lists the servers.
+    let is_driver = |driver| keys::is_word(driver) && driver != "srv";
+    if !parts.all(|part| is_wrapped && FAILOVERS.contains(&part)) || !driver.is_none_or(is_driver) {
+        return None;
+    }
+    let source = match (scheme.starts_with("jdbc:"), name) {
+        (true, "mariadb") => Source::MariaDbJdbc,
+        (true, _) => Source::Jdbc,
+        _ if is_wrapped || driver.is_some() => Source::OtherDriver,
+        _ => Source::Plain,
+    };
+    Some((engine, source))
+}
+
+/// `ann:password@tcp(host:3306)/shop`
+fn is_go_dsn(text: &str) -> bool {
+    let user = text.split([':', '@']).next().unwrap_or_default();
+    !user.contains('=') && (text.contains("@tcp(") || text.contains("@unix("))
+}
+
 /// Passwords need no percent-encoding: the credentials end at the last `@` before the parameters.
-fn url(engine: Engine, rest: &str) -> Parsed<Address> {
+fn url(engine: Engine, source: Source, rest: &str) -> Parsed<Address> {
     let starts_parameters = |&at: &usize| {
-        rest[at + 1..].split_once('=').is_some_and(|(key, _)| known_key(engine, key).is_some())
+        let parameters = rest[at + 1..].split('?').next().unwrap_or_default().split('&');
+        let keys = parameters.map_while(|parameter| Some(parameter.split_once('=')?.0));
+        keys.take_while(|key| keys::is_word(key)).any(|key| keys::find(engine, key).is_some())
     };
     let parameters_at = rest.match_indices('?').map(|(at, _)| at).find(starts_parameters);
     let (credentials, rest) = match rest[..parameters_at.unwrap_or(rest.len())].rfind('@') {
@@ -93,29 +83,44 @@ fn url(engine: Engine, rest: &str) -> Parsed<Address> {
     if user.contains(['/', '?']) {
         return Err("an @ after the host must be written %40".into());
     }
+    let password = if source == Source::Go { password.into() } else { decode(password) };
     let (rest, parameters) = rest.split_once('?').unwrap_or((rest, ""));
-    let (place, name) = rest.split_once('/').unwrap_or((rest, ""));
-    let (host, port) = match place.strip_prefix('[').and_then(|place| place.split_once(']')) {
-        Some((host, port)) => (host, port.strip_prefix(':').unwrap_or(port)),
-        None if place.contains(',') => (place, ""),
-        None => place.split_once(':').unwrap_or((place, "")),
-    };
-    let mut address = Address::new(engine);
-    let parts = [("user", user), ("password", password), ("host", host), ("port", port)];
-    for (key, value) in parts.into_iter().chain([("dbname", name)]) {
-        set(&mut address, key, &decode(value))?;
+    let in_brackets =
+        ["tcp(", "unix("].iter().find_map(|it| rest.strip_prefix(it)?.split_once(")/"));
+    let (place, name) = in_brackets.or(rest.split_once('/')).unwrap_or((rest, ""));
+    let (hosts, mut ports): (Vec<_>, Vec<_>) = place.split(',').map(host_and_port).unzip();
+    if ports.iter().all(|port| port.is_empty()) {
+        ports.clear();
     }
-    let mut after_password = false;
+
+    let mut settings = Settings::new(engine, source);
+    let (hosts, ports) = (hosts.join(","), ports.join(","));
+    for (key, value) in [("user", user), ("host", &hosts), ("port", &ports), ("dbname", name)] {
+        set(&mut settings.address, key, &decode(value))?;
+    }
+    set(&mut settings.address, "password", &password)?;
     for parameter in parameters.split('&').filter(|parameter| !parameter.is_empty()) {
-        let (key, value) = parameter.split_once('=').ok_or("write parameters as key=value")?;
-        let key = known_key(engine, key).ok_or_else(|| unknown_key(engine, key, after_password))?;
-        set(&mut address, key, &decode(value))?;
-        after_password |= key == "password";
+        let (key, value) = match parameter.split_once('=') {
+            Some(pair) => pair,
+            None if parameter == "ssl" => ("ssl", "true"),
+            None => return Err("write parameters as key=value".into()),
+        };
+        // Drivers take + for a space, as forms do. In a password it is more likely meant as it is.
+        let has_spaces = source != Source::Plain && key == "options";
+        settings.add(key, &decode(&value.replace('+', if has_spaces { " " } else { "+" })))?;
     }
+    let address = settings.finish()?;
     if engine == Engine::MySql && address.get("dbname").is_none() {
         return Err("name a database, as in mysql://USER@HOST/NAME".into());
     }
     Ok(address)
+}
+
+fn host_and_port(place: &str) -> (&str, &str) {
+    match place.strip_prefix('[').and_then(|place| place.split_once(']')) {
+        Some((host, port)) => (host, port.strip_prefix(':').unwrap_or(port)),
+        None => place.split_once(':').unwrap_or((place, "")),
+    }
 }
 
 /// A `%` that starts no valid escape stands for itself.
@@ -124,19 +129,16 @@ fn decode(text: &str) -> String {
 }
 
 fn key_values(mut text: &str) -> Parsed<Address> {
-    let mut address = Address::new(Engine::Postgres);
+    let mut settings = Settings::new(Engine::Postgres, Source::Plain);
     while !text.is_empty() {
         let (key, rest) = text
             .split_once('=')
             .ok_or("write settings as key=value, with 'quotes' around a value that has spaces")?;
-        let key = known_key(Engine::Postgres, key.trim()).ok_or_else(|| {
-            unknown_key(Engine::Postgres, key.trim(), address.get("password").is_some())
-        })?;
         let (value, rest) = leading_value(rest.trim_start())?;
-        set(&mut address, key, &value)?;
+        settings.add(key.trim(), &value)?;
         text = rest.trim_start();
     }
-    Ok(address)
+    settings.finish()
 }
 
 fn leading_value(text: &str) -> Parsed<(String, &str)> {
@@ -154,79 +156,4 @@ fn leading_value(text: &str) -> Parsed<(String, &str)> {
         }
     }
     Ok((value, chars.as_str()))
-}
-
-pub fn known_key(engine: Engine, key: &str) -> Option<&'static str> {
-    let plain = |key: &str| key.replace(['-', '_'], "").to_ascii_lowercase();
-    let is_key = |known: &str| plain(known) == plain(key);
-    match engine {
-        Engine::Postgres => POSTGRES_KEYS.iter().map(|entry| entry.0).find(|known| is_key(known)),
-        _ => MYSQL_KEYS.iter().find(|entry| is_key(entry.0)).map(|entry| entry.1),
-    }
-}
-
-pub fn unknown_key(engine: Engine, key: &str, after_password: bool) -> String {
-    let keys: &[_] = if engine == Engine::Postgres { &POSTGRES_KEYS } else { &MYSQL_KEYS };
-    let keys = keys.iter().map(|entry| entry.0).collect::<Vec<_>>().join(", ");
-    let is_word = key.chars().all(|c| c.is_ascii_alphanumeric() || "_-".contains(c));
-    let key = if is_word && !after_password { format!("{key:?}") } else { "a key".into() };
-    format!("{key} is not supported; the keys are {keys}")
-}
-
-/// A setting as the engine's own client writes it.
-pub fn spelling<'a>(engine: Engine, key: &'a str, value: &'a str) -> (&'a str, &'a str) {
-    let theirs = |pairs: &[(&'static str, &str)], ours: &'a str| {
-        pairs.iter().find(|pair| pair.1 == ours).map_or(ours, |pair| pair.0)
-    };
-    match (engine, key) {
-        (Engine::MySql, "sslmode") => ("ssl-mode", theirs(&MYSQL_SSL_MODES, value)),
-        (Engine::MySql, _) => (theirs(&MYSQL_KEYS, key), value),
-        _ => (key, value),
-    }
-}
-
-/// Checks and stores one setting. An empty value is none.
-pub fn set(address: &mut Address, key: &'static str, value: &str) -> Parsed<()> {
-    if value.is_empty() {
-        return Ok(());
-    }
-    let engine = address.engine;
-    let one_of = |words: &[&'static str]| {
-        let word = words.iter().find(|word| word.eq_ignore_ascii_case(value));
-        let key = spelling(engine, key, "").0;
-        word.copied().ok_or_else(|| format!("{key} must be one of: {}", words.join(", ")))
-    };
-    let is_host = value.chars().all(|c| c.is_alphanumeric() || "._-:%".contains(c));
-    let value = match key {
-        _ if value.contains('\0') => return Err(format!("{key} holds a NUL character")),
-        "host" | "hostaddr" | "port" if value.contains(',') => {
-            return Err("name one host: a benchmark must know which server it measures".into());
-        }
-        "host" if !is_host && !value.starts_with('/') => {
-            return Err("the host must be a name, an IP address or a socket's full path".into());
-        }
-        "hostaddr" if value.parse::<std::net::IpAddr>().is_err() => {
-            return Err("hostaddr must be an IP address".into());
-        }
-        "port" if value.parse::<std::num::NonZeroU16>().is_err() => {
-            return Err("the port must be a number from 1 to 65535".into());
-        }
-        "connect_timeout" if value.parse::<u16>().is_err() => {
-            return Err("the connect timeout must be a whole number of seconds".into());
-        }
-        "sslmode" if engine == Engine::MySql => {
-            let mode = one_of(&MYSQL_SSL_MODES.map(|mode| mode.0))?;
-            MYSQL_SSL_MODES.iter().find(|pair| pair.0 == mode).map_or(mode, |pair| pair.1)
-        }
-        "sslmode" => {
-            one_of(&["disable", "allow", "prefer", "require", "verify-ca", "verify-full"])?
-        }
-        "channel_binding" => one_of(&["disable", "prefer", "require"])?,
-        "gssencmode" => one_of(&["disable", "prefer"])?,
-        "target_session_attrs" => one_of(&["any", "read-write", "primary"])?,
-        "client_encoding" => one_of(&["utf8mb4", "utf8", "utf-8"])?,
-        _ => value,
-    };
-    address.settings.insert(key, value.into());
-    Ok(())
 }

@@ -1,13 +1,16 @@
 //! Hiding passwords, in text that may not even parse.
 
-use super::{Location, parse};
+use super::parse;
 
 pub const MASK: &str = "***";
 
 /// The text without its password. Of malformed text, all that could be a password is hidden.
 pub fn redact(url: &str) -> String {
     match parse::location(url.trim()) {
-        Ok(location @ Location::Server(_)) if location.password().is_some() => location.to_string(),
+        // A key that has no effect may hold a secret too.
+        Ok(location) if location.password().is_some() || !location.notes().is_empty() => {
+            location.to_string()
+        }
         Ok(_) => url.into(),
         Err(_) => mask_suspect_parts(url),
     }
@@ -21,7 +24,8 @@ fn mask_suspect_parts(text: &str) -> String {
         .min()
         .and_then(|word| lower[word..].find('=').map(|equals| word + equals + 1));
     let tail = keyword_value.unwrap_or(text.len());
-    let start = text.find("://").filter(|&at| !text[..at].contains(':')).map_or(0, |at| at + 3);
+    let is_scheme = |word: &str| !word.contains(':') || parse::server_scheme(word).is_some();
+    let start = text.find("://").filter(|&at| is_scheme(&lower[..at])).map_or(0, |at| at + 3);
     let colon = text[start..].find(':').map(|at| start + at + 1).filter(|&at| at < tail);
     let credentials = colon.and_then(|from| {
         let first_part = text[from..].split(['/', '?']).next().unwrap_or_default();

@@ -1,6 +1,13 @@
 //! From a socket to a session: TLS, authentication, and the key for cancelling.
 
-use std::{io, net::SocketAddr, sync::Arc};
+use std::{
+    io,
+    net::SocketAddr,
+    sync::{
+        Arc, OnceLock,
+        atomic::{AtomicBool, Ordering::Relaxed},
+    },
+};
 
 use bytes::BytesMut;
 use fallible_iterator::FallibleIterator;
@@ -23,15 +30,31 @@ use tokio::{
 use super::wire::{ServerError, Wire};
 use crate::{
     Address, Error, ErrorKind, Result,
-    net::{cannot_connect, password_advice, unreachable},
+    net::{self, cannot_connect, password_advice, unreachable},
     tls::{self, Mode},
 };
 
 const NOT_POSTGRES: &str = "what answers there is not PostgreSQL; check the port";
+const DIRECT_ADVICE: &str = "sslnegotiation=direct needs PostgreSQL 17 or later, with TLS";
+const PROTOCOL: &[u8] = b"postgresql";
+
+/// Sent at start-up under the same names, so that `RESET` returns to them.
+const SESSION_DEFAULTS: [&str; 6] = [
+    "options",
+    "timezone",
+    "geqo",
+    "statement_timeout",
+    "lock_timeout",
+    "idle_in_transaction_session_timeout",
+];
 
 pub struct Server {
     pub address: Address,
     tls: Arc<ClientConfig>,
+    /// As the first login was. All others follow it, so that a run measures one kind.
+    encrypted: OnceLock<bool>,
+    /// PgBouncer takes none at start-up. The role's own may do.
+    refuses_search_path: AtomicBool,
 }
 
 /// What cancels a session's statement.
@@ -53,10 +76,29 @@ struct Attempt<'a> {
 
 impl Server {
     pub fn new(address: Address) -> Result<Self> {
-        Ok(Self { tls: tls::client_config(&address)?, address })
+        let mut tls = tls::client_config(&address)?;
+        tls.enable_sni = address.get("sslsni") != Some("0");
+        if is_direct(&address) {
+            if Mode::asked(&address) < Mode::Require {
+                return Err(Error::setup(
+                    "sslnegotiation=direct needs sslmode=require or stricter",
+                ));
+            }
+            tls.alpn_protocols = vec![PROTOCOL.into()];
+        }
+        let (encrypted, refuses_search_path) = Default::default();
+        Ok(Self { address, tls: Arc::new(tls), encrypted, refuses_search_path })
+    }
+
+    /// Unknown before the first login.
+    pub fn is_encrypted(&self) -> Option<bool> {
+        self.encrypted.get().copied()
     }
 
     pub async fn log_in(&self, peers: &[SocketAddr]) -> Result<(Wire, CancelKey)> {
+        if let Some(encrypted) = self.is_encrypted() {
+            return self.try_log_in(peers, encrypted, &mut false).await;
+        }
         let mode = Mode::of(&self.address);
         let mut tried_tls = false;
         let first = self.try_log_in(peers, mode >= Mode::Prefer, &mut tried_tls).await;
@@ -73,12 +115,22 @@ impl Server {
         ask_for_tls: bool,
         tried_tls: &mut bool,
     ) -> Result<(Wire, CancelKey)> {
-        let mut attempt = self.dial(peers, ask_for_tls, tried_tls).await?;
-        attempt.start_session().await.map_err(|error| match error.kind {
-            ErrorKind::Connect => error,
-            _ => cannot_connect(&self.address, error),
-        })?;
-        Ok((attempt.wire, attempt.key))
+        loop {
+            let mut attempt = self.dial(peers, ask_for_tls, tried_tls).await?;
+            let is_wanted = |_: &&str| !self.refuses_search_path.load(Relaxed);
+            let search_path = self.address.get("search_path").filter(is_wanted);
+            let Err(error) = attempt.start_session(search_path).await else {
+                self.encrypted.get_or_init(|| attempt.key.encrypted);
+                return Ok((attempt.wire, attempt.key));
+            };
+            if search_path.is_some() && error.message.contains("startup parameter: search_path") {
+                self.refuses_search_path.store(true, Relaxed);
+            } else if error.kind == ErrorKind::Connect {
+                return Err(error);
+            } else {
+                return Err(cannot_connect(&self.address, error));
+            }
+        }
     }
 
     pub async fn cancel(&self, key: CancelKey) -> Result<()> {
@@ -105,14 +157,21 @@ impl Server {
         }
         let mut stream = TcpStream::connect(peers).await.map_err(failed)?;
         stream.set_nodelay(true).map_err(failed)?;
+        net::set_keepalives(&stream, address).map_err(|error| {
+            cannot_connect(address, format!("the system refuses the keepalives settings: {error}"))
+        })?;
         key.peer = stream.peer_addr().ok();
-        if ask_for_tls {
+        if is_direct(address) {
+            key.encrypted = true;
+        } else if ask_for_tls {
+            let may_be_plain =
+                Mode::of(address) < Mode::Require && self.is_encrypted() != Some(true);
             let mut request = BytesMut::new();
             frontend::ssl_request(&mut request);
             stream.write_all(&request).await.map_err(failed)?;
             key.encrypted = match stream.read_u8().await.map_err(failed)? {
                 b'S' => true,
-                b'N' if Mode::of(address) < Mode::Require => false,
+                b'N' if may_be_plain => false,
                 b'N' => {
                     let why = "the server has no TLS; turn on its ssl setting, or lower sslmode";
                     return Err(cannot_connect(address, why));
@@ -135,24 +194,39 @@ impl Server {
         let stream = tokio_rustls::TlsConnector::from(self.tls.clone())
             .connect(name, stream)
             .await
-            .map_err(|error| cannot_connect(address, tls::failure(&error)))?;
+            .map_err(|error| match is_direct(address) {
+                true => {
+                    cannot_connect(address, format!("{}; {DIRECT_ADVICE}", tls::failure(&error)))
+                }
+                false => cannot_connect(address, tls::failure(&error)),
+            })?;
+        if is_direct(address) && stream.get_ref().1.alpn_protocol() != Some(PROTOCOL) {
+            return Err(cannot_connect(address, DIRECT_ADVICE));
+        }
         let certificate = stream.get_ref().1.peer_certificates().and_then(<[_]>::first);
         let certificate_hash = certificate.and_then(tls::end_point_hash);
         Ok(Attempt { address, wire: Wire::new(Box::new(stream)), key, certificate_hash })
     }
 }
 
+fn is_direct(address: &Address) -> bool {
+    address.get("sslnegotiation") == Some("direct")
+}
+
 impl Attempt<'_> {
-    async fn start_session(&mut self) -> Result<()> {
+    async fn start_session(&mut self, search_path: Option<&str>) -> Result<()> {
         let address = self.address;
+        let name = address.get("application_name").or(address.get("fallback_application_name"));
         let mut parameters = vec![
             ("user", address.user()),
-            ("application_name", address.get("application_name").unwrap_or("flashbench")),
+            ("application_name", name.unwrap_or("flashbench")),
             ("client_encoding", "UTF8"),
-            ("DateStyle", "ISO"),
+            ("DateStyle", address.get("datestyle").unwrap_or("ISO")),
         ];
         parameters.extend(address.get("dbname").map(|name| ("database", name)));
-        parameters.extend(address.get("options").map(|options| ("options", options)));
+        parameters.extend(search_path.map(|path| ("search_path", path)));
+        parameters
+            .extend(SESSION_DEFAULTS.iter().filter_map(|&key| Some((key, address.get(key)?))));
         frontend::startup_message(parameters, &mut self.wire.outgoing).map_err(Error::lost)?;
         self.wire.flush().await?;
         if !matches!(self.wire.fill().await?, [b'R' | b'E' | b'N', ..]) {
@@ -172,6 +246,13 @@ impl Attempt<'_> {
 
     async fn authenticate(&mut self) -> Result<()> {
         let request = self.receive().await?;
+        self.allow_method(match request {
+            Message::AuthenticationOk => "none",
+            Message::AuthenticationCleartextPassword => "password",
+            Message::AuthenticationMd5Password(_) => "md5",
+            Message::AuthenticationSasl(_) => "scram-sha-256",
+            _ => "gss",
+        })?;
         if let Message::AuthenticationSasl(offer) = &request {
             return self.scram(offer).await;
         }
@@ -223,6 +304,20 @@ impl Attempt<'_> {
         }
     }
 
+    /// Before anything of the password is sent.
+    fn allow_method(&self, method: &str) -> Result<()> {
+        let Some(rule) = self.address.get("require_auth") else { return Ok(()) };
+        let is_listed = rule.split(',').any(|one| one.trim_start_matches('!') == method);
+        if is_listed == rule.starts_with('!') {
+            let why = format!(
+                "the server's way to log in is {method}, which require_auth={rule} (or \
+                 PGREQUIREAUTH) rules out; change that, or the server's pg_hba.conf"
+            );
+            return Err(cannot_connect(self.address, why));
+        }
+        Ok(())
+    }
+
     fn allow_unbound_login(&self) -> Result<()> {
         if self.address.get("channel_binding") == Some("require") {
             let why =
@@ -247,7 +342,7 @@ impl Attempt<'_> {
         let advice = match error.code.as_str() {
             "28P01" => format!("; {}", password_advice(self.address)),
             "3D000" => "; create it, or name another".into(),
-            "53300" => "; use fewer connections, or raise the limit".into(),
+            "53300" => net::AT_LIMIT.into(),
             _ => String::new(),
         };
         Err(cannot_connect(self.address, error.text + &advice))

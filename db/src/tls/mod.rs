@@ -26,12 +26,25 @@ pub enum Mode {
 }
 
 impl Mode {
+    pub const ALL: [Self; 6] =
+        [Self::Disable, Self::Allow, Self::Prefer, Self::Require, Self::VerifyCa, Self::VerifyFull];
+
+    /// As libpq spells it.
+    pub fn name(self) -> &'static str {
+        ["disable", "allow", "prefer", "require", "verify-ca", "verify-full"][self as usize]
+    }
+
     pub fn of(address: &Address) -> Self {
+        if address.socket().is_some() { Mode::Disable } else { Self::asked(address) }
+    }
+
+    /// Whether or not the connection can have TLS.
+    pub fn asked(address: &Address) -> Self {
         let root = address.get("sslrootcert");
         match address.get("sslmode") {
-            _ if address.socket().is_some() => Mode::Disable,
             Some("disable") => Mode::Disable,
             Some("allow") => Mode::Allow,
+            Some("require") if root == Some("system") => Mode::VerifyFull,
             Some("require") if root.is_none() => Mode::Require,
             Some("require" | "verify-ca") => Mode::VerifyCa,
             Some("verify-full") => Mode::VerifyFull,
@@ -57,7 +70,8 @@ pub fn roots(address: &Address) -> Result<Vec<CertificateDer<'static>>> {
 
 /// The files of the client's certificate and key, which may be one and the same.
 pub fn identity_files(address: &Address) -> Option<(&str, &str)> {
-    address.get("sslcert").map(|chain| (chain, address.get("sslkey").unwrap_or(chain)))
+    let chain = address.get("sslcert").filter(|_| address.get("sslcertmode") != Some("disable"));
+    chain.map(|chain| (chain, address.get("sslkey").unwrap_or(chain)))
 }
 
 pub fn certificates(path: &str) -> Result<Vec<CertificateDer<'static>>> {
@@ -77,7 +91,7 @@ pub fn private_key(path: &str) -> Result<PrivateKeyDer<'static>> {
     })
 }
 
-pub fn client_config(address: &Address) -> Result<Arc<ClientConfig>> {
+pub fn client_config(address: &Address) -> Result<ClientConfig> {
     let unusable = |error| Error::setup(format!("the TLS settings are unusable: {error}"));
     #[allow(deprecated, reason = "the other provider is a large C library to build")]
     let provider = Arc::new(rustls::crypto::ring::default_provider());
@@ -87,18 +101,25 @@ pub fn client_config(address: &Address) -> Result<Arc<ClientConfig>> {
         checks_name: mode == Mode::VerifyFull,
         algorithms: provider.signature_verification_algorithms,
     };
+    let mut versions = Vec::new();
+    if address.get("ssl_max_protocol_version") != Some("TLSv1.2") {
+        versions.push(&rustls::version::TLS13);
+    }
+    if address.get("ssl_min_protocol_version") != Some("TLSv1.3") {
+        versions.push(&rustls::version::TLS12);
+    }
     let builder = ClientConfig::builder_with_provider(provider.clone())
-        .with_safe_default_protocol_versions()
+        .with_protocol_versions(&versions)
         .map_err(unusable)?
         .dangerous()
         .with_custom_certificate_verifier(Arc::new(verifier));
     let Some((chain, key)) = identity_files(address).filter(|_| mode != Mode::Disable) else {
-        return Ok(Arc::new(builder.with_no_client_auth()));
+        return Ok(builder.with_no_client_auth());
     };
     // Not `with_client_auth_cert`, which refuses the version 1 certificates that openssl makes.
     let key = provider.key_provider.load_private_key(private_key(key)?).map_err(unusable)?;
     let identity = SingleCertAndKey::from(CertifiedKey::new(certificates(chain)?, key));
-    Ok(Arc::new(builder.with_client_cert_resolver(Arc::new(identity))))
+    Ok(builder.with_client_cert_resolver(Arc::new(identity)))
 }
 
 pub fn failure(error: &dyn std::fmt::Display) -> String {

@@ -29,7 +29,7 @@ async fn a_load_gives_the_generated_rows_once(engine: Engine) {
     let database = scratch.open().await;
     let shop = Shop { items: 6000, ..SHOP };
     database
-        .preflight(Needs { connections: 8, statements: 30, creates_tables: true })
+        .preflight(Needs { connections: 8, statements: 30, creates_tables: true, claimed: false })
         .await
         .unwrap();
     assert_eq!(database.state(&shop).await.unwrap(), DataState::Missing);

@@ -10,7 +10,7 @@ use std::{
 use flashbench_db::{
     Database, Engine,
     ErrorKind::*,
-    Location, Prepared, Statement,
+    Location, Prepared, Renewal, Statement,
     testing::{PrivateServer, Scratch, free_port},
 };
 use rustix::process::{Pid, Signal, kill_process};
@@ -76,7 +76,8 @@ async fn a_restart_breaks_connections_but_not_the_run(engine: Engine) {
         after.push(connect(&database).await);
     }
     connector.ensure_finished(&before.identity()).await.unwrap();
-    claim.renew().await.unwrap();
+    assert_eq!(claim.renew().await.unwrap(), Renewal::Retaken);
+    assert_eq!(claim.renew().await.unwrap(), Renewal::Held);
     for connection in &mut after {
         assert_eq!(number(connection, "SELECT count(*) FROM cart").await, 1);
     }
@@ -174,8 +175,12 @@ async fn throwaway_servers_do_not_outlive_a_kill() {
     let mut started = Vec::new();
     for (url, sql) in urls.take(2).zip(["SHOW data_directory", "SELECT @@datadir"]) {
         let database = open(&url).await.unwrap();
-        let needs =
-            flashbench_db::Needs { connections: 300, statements: 100, creates_tables: true };
+        let needs = flashbench_db::Needs {
+            connections: 300,
+            statements: 100,
+            creates_tables: true,
+            claimed: false,
+        };
         database.preflight(needs).await.unwrap();
         assert_fails(open(&database.url(false)).await, Connect, "give a password");
         let data: String = run(&mut connect(&database).await, sql).await.scalar().unwrap();

@@ -6,7 +6,7 @@ use flashbench_db::{
     ConnectionId, Database, Engine,
     ErrorKind::*,
     Location, Needs, Statement, params,
-    testing::{PrivateServer, free_port},
+    testing::{PrivateServer, Scratch, free_port},
 };
 
 use crate::{certificates, shop::*};
@@ -46,6 +46,79 @@ async fn restart_with_certificate(server: &mut PrivateServer, name: &str) {
     server.start().await;
 }
 
+async fn major_version(database: &Database) -> i64 {
+    let sql = "SELECT current_setting('server_version_num')::int / 10000";
+    number(&mut connect(database).await, sql).await
+}
+
+#[tokio::test]
+async fn settings_of_the_url_and_the_variables_are_what_reset_returns_to() {
+    let scratch = Scratch::new(Engine::Postgres).await;
+    let variables = [("PGTZ", "Asia/Tokyo"), ("PGDATESTYLE", "SQL, DMY")];
+    let variable = |name: &str| variables.iter().find(|one| one.0 == name).map(|one| one.1.into());
+    let url = format!("{}?schema=Shop&statement_timeout=7000", scratch.url());
+    let location = Location::parse(&url).unwrap().with_environment(&variable).unwrap();
+    let mut connection = connect(&Database::open(&location, 0).await.unwrap()).await;
+    run(&mut connection, "SET TIME ZONE 'UTC'; SET search_path = public; RESET ALL").await;
+    let sql = "SELECT concat_ws(' ', timestamptz '01/02/2030 00:00+00', \
+               current_setting('search_path'), current_setting('statement_timeout'))";
+    let found: String = run(&mut connection, sql).await.scalar().unwrap();
+    assert_eq!(found, "2030-02-01 09:00:00+09 \"Shop\" 7s");
+}
+
+#[tokio::test]
+async fn of_a_list_the_first_host_that_suits_is_used() {
+    let origin = Database::open(&Location::Local(Engine::Postgres), 0).await.unwrap();
+    origin.start_replicas(1, Duration::ZERO).await.unwrap();
+    let urls = [origin.url(true), origin.replica_urls().remove(0)];
+    let [primary, standby] = urls.each_ref().map(|url| url.split(['@', '/']).nth(3).unwrap());
+    let closed = format!("127.0.0.1:{}", free_port());
+    let list = async |hosts: &[&str], wanted: &str| {
+        let url = urls[0].replace(primary, &hosts.join(","));
+        open(&format!("{url}&target_session_attrs={wanted}")).await
+    };
+    for (hosts, wanted, chosen) in [
+        ([&closed, standby, primary], "any", standby),
+        ([&closed, standby, primary], "read-write", primary),
+        ([&closed, standby, primary], "primary", primary),
+        ([&closed, primary, standby], "read-only", standby),
+        ([&closed, primary, standby], "prefer-standby", standby),
+        ([&closed, primary, primary], "prefer-standby", primary),
+    ] {
+        let url = list(&hosts, wanted).await.unwrap().url(false);
+        assert!(url.contains(&format!("@{chosen}/")), "{wanted}: {url}");
+    }
+    for words in ["was refused", "is no standby"] {
+        assert_fails(list(&[&closed, primary], "standby").await, Connect, words);
+    }
+}
+
+#[tokio::test]
+async fn the_check_of_connections_is_exact() {
+    let mut server = PrivateServer::stopped(Engine::Postgres).await;
+    server.add_argument("--max-connections=12");
+    server.start().await;
+    let admin = server.open().await;
+    run(&mut connect(&admin).await, "CREATE USER ann PASSWORD 'a'").await;
+    let mut free = 9;
+    if major_version(&admin).await >= 16 {
+        server.stop();
+        server.add_argument("--reserved-connections=2");
+        server.start().await;
+        free -= 2;
+    }
+    let database =
+        open(&format!("postgres://ann:a@127.0.0.1:{}/postgres", server.port())).await.unwrap();
+    let needs = |all: usize| Needs { connections: all - 2, ..Needs::default() };
+    database.preflight(needs(free)).await.unwrap();
+    assert_fails(database.preflight(needs(free + 1)).await, Setup, "max_connections is 12");
+    let mut held = Vec::new();
+    while let Ok(connection) = database.connector().connect().await {
+        held.push(connection);
+    }
+    assert_eq!(held.len(), free);
+}
+
 #[tokio::test]
 async fn what_works_in_psql_works_here() {
     let server = configured_server().await;
@@ -55,9 +128,10 @@ async fn what_works_in_psql_works_here() {
     assert_a_run_works(&database).await;
     let mut admin = connect(&server.open().await).await;
     assert_eq!(number(&mut admin, "SELECT sum(id) FROM public.item").await, 7);
-    let bloat =
-        "SELECT relpages - relallvisible FROM pg_class WHERE relname = 'line' AND reltuples = 4000";
-    assert_eq!(number(&mut admin, bloat).await, 0);
+    // Not `relpages`, which since PostgreSQL 16 counts pages that a load only reserved.
+    let vacuumed = "SELECT count(*) FROM pg_class WHERE relname = 'line' AND reltuples = 4000 \
+                    AND relallvisible >= (SELECT count(DISTINCT (ctid::text::point)[0]) FROM \"Ann's\".line)";
+    assert_eq!(number(&mut admin, vacuumed).await, 1);
 
     let _claim = database.claim().await.unwrap();
     let other_schema = open(&format!("{url}?options=-c%20search_path%3Dbench")).await.unwrap();
@@ -84,7 +158,8 @@ async fn what_works_in_psql_works_here() {
     );
     assert_fails(open(&format!("{url}2")).await, Connect, "\"postgres2\" does not exist");
 
-    let needs = |connections| Needs { connections, statements: 1, creates_tables: true };
+    let needs =
+        |connections| Needs { connections, statements: 1, creates_tables: true, claimed: false };
     assert_fails(database.preflight(needs(96)).await, Setup, "max_connections is 100");
     run(&mut admin, "ALTER ROLE ann CONNECTION LIMIT 20").await;
     assert_fails(database.preflight(needs(19)).await, Setup, "CONNECTION LIMIT is 20");
@@ -103,10 +178,11 @@ async fn every_sslmode_means_what_it_does_in_psql() {
     let is_encrypted = async |settings: &str| {
         let settings = settings.replace("./", &format!("{folder}/"));
         let usual = "host=localhost hostaddr=127.0.0.1 dbname=postgres user=sally password=s";
-        let mut connection =
-            connect(&open(&format!("{usual} port={port} {settings}")).await?).await;
+        let database = open(&format!("{usual} port={port} {settings}")).await?;
         let sql = "SELECT ssl::int FROM pg_stat_ssl WHERE pid = pg_backend_pid()";
-        flashbench_db::Result::Ok(number(&mut connection, sql).await == 1)
+        let encrypted = number(&mut connect(&database).await, sql).await == 1;
+        assert_eq!(database.info().await?.tls, Some(encrypted));
+        flashbench_db::Result::Ok(encrypted)
     };
     let ann = format!("user=ann password={AWKWARD_PASSWORD}");
     for (settings, encrypted) in [
@@ -118,7 +194,8 @@ async fn every_sslmode_means_what_it_does_in_psql() {
         ("sslmode=require host=elsewhere", true),
         ("sslmode=verify-ca sslrootcert=./ca.crt host=elsewhere", true),
         ("user=carol sslcert=./carol.crt sslkey=./carol.key", true),
-        (&format!("{ann} channel_binding=require"), true),
+        (&format!("{ann} channel_binding=require require_auth=md5,scram-sha-256"), true),
+        ("ssl=true require_auth=!password sslsni=0 keepalives_idle=30", true),
     ] {
         assert_eq!(is_encrypted(settings).await.unwrap(), encrypted, "{settings}");
     }
@@ -131,14 +208,27 @@ async fn every_sslmode_means_what_it_does_in_psql() {
         ("sslmode=verify-ca", Setup, "sslrootcert"),
         ("sslmode=verify-ca sslrootcert=./missing.crt", Setup, "missing.crt"),
         ("channel_binding=require", Connect, "needs SCRAM over TLS"),
+        ("require_auth=scram-sha-256", Connect, "way to log in is md5"),
+        ("user=paul password=p sslmode=disable require_auth=!password", Connect, "is password"),
+        ("user=carol sslcert=./carol.crt sslkey=./carol.key require_auth=md5", Connect, "is none"),
+        ("user=carol sslcert=./carol.crt sslcertmode=disable", Connect, "client certificate"),
+        ("sslnegotiation=direct", Setup, "needs sslmode=require"),
     ] {
         assert_fails(is_encrypted(settings).await, kind, words);
+    }
+    let direct = is_encrypted("sslmode=require sslnegotiation=direct").await;
+    if major_version(&server.open().await).await >= 17 {
+        assert!(direct.unwrap());
+    } else {
+        assert_fails(direct, Connect, "needs PostgreSQL 17");
     }
     for (certificate, protocol) in
         [("server", "1.2"), ("plain", "1.2"), ("plain", "1.3"), ("ca", "1.3")]
     {
         server.add_argument(format!("--ssl-max-protocol-version=TLSv{protocol}"));
         restart_with_certificate(&mut server, certificate).await;
+        let newest = is_encrypted("sslmode=require ssl_min_protocol_version=TLSv1.3").await;
+        assert_eq!(newest.is_ok(), protocol == "1.3");
         let full = "sslmode=verify-full sslrootcert=./ca.crt";
         assert!(is_encrypted(full).await.unwrap(), "{certificate}");
         assert_fails(is_encrypted(&format!("{full} host=elsewhere")).await, Connect, "TLS failed");
@@ -176,6 +266,11 @@ async fn pgbouncer_in_transaction_mode_needs_no_flag() {
     assert_a_run_works(&database).await;
     let _claim = database.claim().await.unwrap();
     assert_fails(database.claim().await, Setup, "another flashbench run");
+
+    // The role's own search_path starts with this schema.
+    open(&format!("{url}?pgbouncer=true&schema=Ann's")).await.unwrap();
+    let other_schema = open(&format!("{url}?schema=bench")).await;
+    assert_fails(other_schema, Connect, "ALTER ROLE ann SET search_path = bench");
 
     let statements = [1, 2].map(|n| Statement::new(Engine::Postgres, &format!("SELECT $1 * {n}")));
     let client = async |first: usize| {

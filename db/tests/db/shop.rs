@@ -171,7 +171,7 @@ pub async fn open(text: &str) -> Result<Database> {
 /// Goes through everything that a run does with its database.
 pub async fn assert_a_run_works(database: &Database) {
     database
-        .preflight(Needs { connections: 2, statements: 2, creates_tables: true })
+        .preflight(Needs { connections: 2, statements: 2, creates_tables: true, claimed: false })
         .await
         .unwrap();
     let _claim = database.claim().await.unwrap();

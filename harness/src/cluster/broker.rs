@@ -36,6 +36,8 @@ pub struct Broker {
     pub name: String,
     /// False when the connection is lost, and true when it is back.
     pub connected: broadcast::Sender<bool>,
+    /// What it lacks for keeping a message from others, if anything.
+    pub lacks: Option<&'static str>,
 }
 
 impl Broker {
@@ -53,6 +55,9 @@ impl Broker {
             .map(|server| format!("{}:{}", server.host(), server.port()))
             .collect::<Vec<_>>()
             .join(",");
+        let asks_for_tls = servers.iter().all(ServerAddr::tls_required)
+            || options.nats_ca.is_some()
+            || options.nats_cert.is_some();
         let connected = broadcast::Sender::new(16);
         let events = connected.clone();
         let connect = options
@@ -82,7 +87,16 @@ impl Broker {
             };
             Failure::input(format!("cannot connect to the broker at {name}: {error}; {remedy}"))
         })?;
-        Ok(Self { client, name, connected })
+        let server = client.server_info();
+        // A broker that checks clients' certificates does not say so.
+        let has_login = server.auth_required || options.nats_cert.is_some();
+        let lacks = match (has_login, asks_for_tls || server.tls_required) {
+            (false, false) => Some("no login and no TLS"),
+            (false, true) => Some("no login"),
+            (true, false) => Some("no TLS"),
+            (true, true) => None,
+        };
+        Ok(Self { client, name, connected, lacks })
     }
 }
 

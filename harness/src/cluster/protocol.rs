@@ -68,25 +68,6 @@ pub fn chunk(text: &str) -> &str {
     &text[..text.floor_char_boundary(CHUNK)]
 }
 
-/// A database's URL without the settings that name files, which an agent must not be told to read.
-pub fn without_files(url: &str) -> String {
-    const FILES: [&str; 8] = [
-        "passfile",
-        "service",
-        "sslrootcert",
-        "sslcert",
-        "sslkey",
-        "ssl-ca",
-        "ssl-cert",
-        "ssl-key",
-    ];
-    let (base, query) = url.split_once('?').unwrap_or((url, ""));
-    let harmless =
-        |setting: &&str| setting.split_once('=').is_some_and(|(key, _)| !FILES.contains(&key));
-    let kept: Vec<_> = query.split('&').filter(harmless).collect();
-    if kept.is_empty() { base.into() } else { format!("{base}?{}", kept.join("&")) }
-}
-
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize, clap::ValueEnum)]
 #[serde(rename_all = "lowercase")]
 pub enum Role {

@@ -21,14 +21,7 @@ pub async fn run(scenario: &Scenario) -> Result<()> {
     }
     run::check_costs(scenario)?;
     let target = Target::open(scenario, Use::Check, false).await?;
-    let server = target.database().info().await?;
-    print(format!(
-        "Scenario  {}\nDatabase  {} ({} {})",
-        scenario.name,
-        target.location(),
-        server.product,
-        server.version
-    ));
+    print(format!("Scenario  {}\nDatabase  {}", scenario.name, target.describe()));
 
     let (mut about_data, mut variants, mut maps) =
         (Vec::new(), Vec::new(), Vec::<(Vec<String>, _)>::new());

@@ -9,16 +9,17 @@ use workload::{Data, Workload};
 use crate::{
     console,
     failure::{Failure, Result},
+    stop::Stop,
     target::{self, Target, Use},
 };
 
 const THROWAWAY: &str = "note: this database lasts only as long as the command; to keep data, use \
     --db sqlite://FILE or a server's URL";
 
-pub async fn load(scenario: &Scenario, reload: bool) -> Result<()> {
-    let (target, workload) = open(scenario, reload).await?;
-    target.prepare(&*workload).await?;
-    console::print(format!("The data of {} is ready in {}.", scenario.name, target.location()));
+pub async fn load(scenario: &Scenario, reload: bool, stop: &Stop) -> Result<()> {
+    let (target, workload) = stop.or(open(scenario, reload)).await?;
+    target.claimed(stop, stop.or(target.prepare(&*workload))).await?;
+    console::print(format!("The data of {} is ready in {}.", scenario.name, target.name()));
     Ok(())
 }
 
@@ -37,7 +38,7 @@ pub async fn verify(scenario: &Scenario) -> Result<()> {
         let found = super::check::describe_data(&state);
         return Err(Failure::input(format!(
             "{} has no data of this scenario to verify: {found}",
-            target.location()
+            target.name()
         )));
     }
     let invariants = target::verify(target.database(), &*workload, None).await?;

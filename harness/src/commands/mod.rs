@@ -20,6 +20,13 @@ use crate::{
     stop::Stop,
 };
 
+/// Variables by which other programs find a server, and the `--db` that finds the same.
+const SERVER_VARIABLES: [(&str, &str); 3] = [
+    ("PGHOST PGHOSTADDR PGSERVICE PGPORT PGDATABASE PGUSER", "postgres://"),
+    ("MYSQL_HOST MYSQL_TCP_PORT MYSQL_UNIX_PORT", "mysql:///NAME"),
+    ("DATABASE_URL", "\"$DATABASE_URL\""),
+];
+
 pub async fn execute(command: Command, stop: &Stop) -> Result<()> {
     match command {
         Command::Run(args) => run(args, stop).await,
@@ -27,7 +34,7 @@ pub async fn execute(command: Command, stop: &Stop) -> Result<()> {
         Command::Scenarios { name, schema } => list_scenarios(name.as_deref(), schema),
         Command::Check(args) => stop.or(check::run(&args.load()?)).await,
         Command::Load { scenario, reload } => {
-            stop.or(data::load(&scenario.load()?, reload.reload)).await
+            data::load(&scenario.load()?, reload.reload, stop).await
         }
         Command::Verify(args) => stop.or(data::verify(&args.load()?)).await,
         Command::Serve(args) => serve::run(args, stop).await,
@@ -100,14 +107,10 @@ fn list_scenarios(name: Option<&str>, schema: bool) -> Result<()> {
     Ok(())
 }
 
-fn print_notes(scenario: &Scenario) {
-    scenario.notes.iter().for_each(|note| console::note(format!("note: {note}")));
-}
-
 impl ScenarioArgs {
     fn load(&self) -> Result<Scenario> {
         let scenario = scenarios::load(&self.scenario, &self.overrides.sets()?)?;
-        print_notes(&scenario);
+        self.overrides.print_notes(&scenario);
         Ok(scenario)
     }
 }
@@ -118,6 +121,26 @@ impl Overrides {
         let db = self.db.as_deref().filter(|url| !url.is_empty());
         db.map(crate::target::parse_location).transpose()?;
         Ok(self.set.iter().cloned().chain(db.map(|url| format!("database.url={url}"))).collect())
+    }
+
+    fn print_notes(&self, scenario: &Scenario) {
+        scenario.notes.iter().for_each(|note| console::note(format!("note: {note}")));
+        let is_chosen = self.db.as_ref().is_some_and(|url| !url.is_empty())
+            || self.set.iter().any(|set| set.starts_with("database.url"));
+        let is_set = |name: &&str| std::env::var_os(name).is_some_and(|value| !value.is_empty());
+        let mut meant = SERVER_VARIABLES.iter();
+        if !is_chosen
+            && scenario.base.database.url == "embedded"
+            && scenario.base.clock == scenarios::Clock::Real
+            && crate::target::uses_database(scenario)
+            && let Some((name, url)) =
+                meant.find_map(|(names, url)| Some((names.split(' ').find(is_set)?, url)))
+        {
+            console::note(format!(
+                "warning: {name} is set, but without --db this uses embedded SQLite; for that \
+                 server add --db {url}, and for SQLite without this warning --db embedded"
+            ));
+        }
     }
 }
 

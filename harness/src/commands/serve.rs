@@ -52,8 +52,9 @@ pub async fn run(args: ServeArgs, stop: &Stop) -> Result<()> {
         scenario.name,
         settings.cache.mode.as_str()
     );
-    let stop = stop.clone();
-    workers::run(&settings, move || async move {
+    let own_stop = stop.clone();
+    let serving = workers::run(&settings, move || async move {
+        let stop = own_stop;
         let requests = Arc::new(metrics::Requests::default());
         let ready = stop.or(Ready::new(setup)).await?.counting(requests.clone());
         let (addresses, origin) = (ready.addresses(), ready.origin_address());
@@ -70,6 +71,6 @@ pub async fn run(args: ServeArgs, stop: &Stop) -> Result<()> {
         origin.inspect(|address| console::print(format!("origin of files: http://{address}/")));
         stop.requested().await;
         Err(Failure::interrupted())
-    })
-    .await
+    });
+    target.claimed(stop, serving).await
 }

@@ -69,7 +69,7 @@ pub async fn run(args: SqlArgs, stop: &Stop) -> Result<()> {
         tree["workload"]["scale"] = stop.or(scale_of_tables(&draft, args.scale)).await?.into();
     }
     let scenario = resolve(&tree)?;
-    super::print_notes(&scenario);
+    args.overrides.print_notes(&scenario);
     if !sets.iter().any(|set| set.starts_with("seed=")) {
         console::note(
             "note: unlike pgbench, every run draws the same random numbers; --set seed=2 draws others",

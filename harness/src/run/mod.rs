@@ -91,7 +91,7 @@ pub async fn run(scenario: &Scenario, options: &Options, stop: &Stop) -> Result<
         Some(cluster) => Some(Controller::gather(cluster, &target, stop).await?),
         None => None,
     };
-    let mut results = record::begin(scenario, &target).await?;
+    let mut results = record::begin(scenario, &target);
     let run = Run {
         scenario,
         options,
@@ -108,11 +108,14 @@ pub async fn run(scenario: &Scenario, options: &Options, stop: &Stop) -> Result<
     }
 
     let side_by_side = if simulated { workers::threads(&scenario.base) } else { 1 };
-    let failure = match folder.begin(&results) {
-        Ok(()) => run.all_variants(side_by_side, &mut results).await,
-        Err(failure) => Some(failure),
+    let variants = async {
+        folder.begin(&results)?;
+        run.all_variants(side_by_side, &mut results).await.map_or(Ok(()), Err)
     };
+    let failure = run.target.claimed(stop, variants).await.err();
+    record::warn_of_connections(&mut results, run.target.warnings());
     if let Some(controller) = run.controller {
+        record::warn_of_connections(&mut results, controller.warning());
         controller.release().await;
     }
     drop(run.target);

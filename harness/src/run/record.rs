@@ -15,8 +15,8 @@ use crate::{
     workers,
 };
 
-pub async fn begin(scenario: &Scenario, target: &Target) -> Result<Results> {
-    let server = target.database().info().await?;
+pub fn begin(scenario: &Scenario, target: &Target) -> Results {
+    let server = target.server().clone();
     let mut results = Results {
         format: reports::FORMAT,
         name: scenario.name.clone(),
@@ -25,7 +25,8 @@ pub async fn begin(scenario: &Scenario, target: &Target) -> Result<Results> {
         scenario: scenario.resolved(),
         environment: Environment {
             flashbench: env!("CARGO_PKG_VERSION").into(),
-            database: target.location().to_string(),
+            database: target.name(),
+            tls: server.tls,
             server: format!("{} {}", server.product, server.version),
             server_settings: server.settings,
             os: format!("{} {}", std::env::consts::OS, std::env::consts::ARCH),
@@ -40,8 +41,9 @@ pub async fn begin(scenario: &Scenario, target: &Target) -> Result<Results> {
     if scenario.plans[0].settings.placement.is_some() {
         let Environment { database, server, server_settings, .. } = &mut results.environment;
         (*database, *server, *server_settings) = ("none".into(), "none".into(), Default::default());
+        results.environment.tls = None;
     }
-    Ok(results)
+    results
 }
 
 /// A plan's name, with what tells it from others of that name.
@@ -165,6 +167,11 @@ fn group_events(settings: &Settings, until: Nanos) -> Vec<Event> {
         }
     }
     events
+}
+
+pub fn warn_of_connections(results: &mut Results, messages: impl IntoIterator<Item = String>) {
+    let warning = |message| Warning { kind: WarningKind::Connection, variant: None, message };
+    results.warnings.extend(messages.into_iter().map(warning));
 }
 
 pub fn conclude(results: &mut Results, scenario: &Scenario, failure: Option<&Failure>) {

@@ -24,17 +24,21 @@ fn pooled(settings: &Settings) -> usize {
 }
 
 /// Beside those for the claim and for loading, which `db` allows for.
-pub fn connections(scenario: &Scenario, usage: Use) -> usize {
+pub fn connections(scenario: &Scenario, usage: Use, engine: Engine) -> usize {
     let most = |need: &dyn Fn(&Settings) -> usize| {
         scenario.plans.iter().map(|plan| need(&plan.settings)).max().unwrap_or(0)
     };
     match usage {
         Use::Data => 0,
-        Use::Check | Use::Run { audit: false, .. } => most(&pooled),
-        Use::Run { edges_here: true, .. } => most(&pooled) + Auditor::CONNECTIONS,
-        // At worst, every edge is on an agent of its own.
-        Use::Run { .. } => most(&|settings| {
-            pooled(settings) + Auditor::CONNECTIONS * settings.topology.edges as usize
+        Use::Check => most(&pooled),
+        Use::Run { audit, edges_here: true } => {
+            most(&pooled) + usize::from(audit) * Auditor::CONNECTIONS
+        }
+        // At worst, every edge is on an agent of its own. On MySQL, cancelling takes a connection.
+        Use::Run { audit, .. } => most(&|settings| {
+            let each =
+                usize::from(audit) * Auditor::CONNECTIONS + usize::from(engine == Engine::MySql);
+            pooled(settings) + each * settings.topology.edges as usize
         }),
     }
 }

@@ -1,5 +1,6 @@
 //! The database that a command works on: opened, checked, claimed, and given its data.
 
+mod claim;
 mod limits;
 mod replicas;
 mod schema;
@@ -9,17 +10,18 @@ use std::sync::{
     atomic::{AtomicBool, AtomicU64, Ordering::Relaxed},
 };
 
-use db::{Claim, DataState, Database, Location, Prepared, schema::DataSet};
+use claim::KeptClaim;
+use db::{DataState, Database, Location, Prepared, ServerInfo, schema::DataSet};
 pub use limits::raise_open_files;
 pub use replicas::replica_connectors;
-use scenarios::{Scenario, Settings};
+use scenarios::{App, Scenario, Settings};
 pub use schema::{blueprint, schema_of_unloaded};
-use tokio::sync::Mutex;
 use workload::{Data, Effects, Workload};
 
 use crate::{
     console::{self, Progress},
     failure::{Failure, Result},
+    stop::Stop,
 };
 
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -35,9 +37,12 @@ pub enum Use {
 }
 
 pub struct Target {
-    claim: Option<Mutex<Claim>>,
+    claim: Option<KeptClaim>,
     database: Database,
+    /// As the user wrote it.
     location: Location,
+    server: ServerInfo,
+    restrictions: Vec<String>,
     reload: bool,
     /// A data set that this command loaded, it may also replace for its next variant.
     loaded_here: AtomicBool,
@@ -50,9 +55,10 @@ impl Target {
         let engine = location.engine();
         let mut data_sets = Vec::new();
         let mut needs = db::Needs {
-            connections: limits::connections(scenario, usage),
-            statements: 0,
-            creates_tables: false,
+            connections: limits::connections(scenario, usage, engine),
+            // Nobody else knows the way to a throwaway database.
+            claimed: usage != Use::Check && !location.is_throwaway(),
+            ..Default::default()
         };
         for plan in &scenario.plans {
             let workload = plan.settings.workload.build(engine, plan.settings.seed)?;
@@ -68,15 +74,21 @@ impl Target {
         needs.creates_tables = !data_sets.is_empty();
         limits::check_open_files(scenario, usage, engine)?;
 
+        print_notes(&location);
         let database =
             Database::open(&location, needs.connections).await.map_err(Failure::input)?;
-        let claim = match usage {
-            Use::Check => None,
-            _ => Some(Mutex::new(database.claim().await.map_err(Failure::input)?)),
+        let claim = match needs.claimed {
+            true => Some(KeptClaim::new(database.claim().await.map_err(Failure::input)?)),
+            false => None,
         };
         database.preflight(needs).await.map_err(Failure::input)?;
+        let server = database.info().await.map_err(Failure::input)?;
+        let mut restrictions = Vec::new();
         if usage != Use::Data {
             replicas::check(&database, scenario, needs.statements).await?;
+            let timeouts = scenario.plans.iter().map(|plan| plan.settings.database.query_timeout);
+            restrictions = database.restrictions(timeouts.max().unwrap_or_default()).await?;
+            restrictions.iter().for_each(|warning| console::note(format!("warning: {warning}")));
         }
         // For every variant's data at once, so that a run does not fail at its last variant.
         if matches!(usage, Use::Run { .. }) {
@@ -85,7 +97,12 @@ impl Target {
                 state.check(&data.identity(), reload).map_err(Failure::input)?;
             }
         }
-        Ok(Self { claim, database, location, reload, loaded_here: AtomicBool::new(false) })
+        let loaded_here = AtomicBool::new(false);
+        let target = Self { claim, database, location, server, restrictions, reload, loaded_here };
+        if matches!(usage, Use::Run { .. }) && uses_database(scenario) {
+            console::note(format!("Using {}", target.describe()));
+        }
+        Ok(target)
     }
 
     pub fn database(&self) -> &Database {
@@ -96,11 +113,46 @@ impl Target {
         &self.location
     }
 
+    pub fn server(&self) -> &ServerInfo {
+        &self.server
+    }
+
+    /// With all that decides where it is, whether the user wrote it or the environment did.
+    pub fn name(&self) -> String {
+        match &self.location {
+            Location::Server(_) if self.location.password().is_none() => self.database.url(false),
+            Location::Server(_) => self.database.location().to_string(),
+            other => other.to_string(),
+        }
+    }
+
+    pub fn describe(&self) -> String {
+        let ServerInfo { product, version, tls, .. } = &self.server;
+        reports::words::database(&self.name(), &format!("{product} {version}"), *tls)
+    }
+
+    /// About the server and the claim on it, so far.
+    pub fn warnings(&self) -> impl Iterator<Item = String> {
+        self.restrictions.iter().cloned().chain(self.claim.as_ref().and_then(KeptClaim::warning))
+    }
+
     /// Takes the claim again if a server restart has cost it.
     pub async fn keep_claim(&self) -> Result<()> {
         match &self.claim {
-            Some(claim) => claim.lock().await.renew().await.map_err(Failure::run),
+            Some(claim) => claim.renew().await,
             None => Ok(()),
+        }
+    }
+
+    /// Keeps the claim while `work` runs, or else stops it and says why.
+    pub async fn claimed<T>(
+        &self,
+        stop: &Stop,
+        work: impl Future<Output = Result<T>>,
+    ) -> Result<T> {
+        match &self.claim {
+            Some(claim) => claim.during(stop, work).await,
+            None => work.await,
         }
     }
 
@@ -118,12 +170,7 @@ impl Target {
         if let Data::Generated(data) = workload.data() {
             self.database.mark_used(&*data).await?;
         }
-        replicas::make_ready(&self.database, &self.location, settings).await?;
-        // A throwaway server is restarted as it gains or loses replicas, which costs the claim.
-        if matches!(self.location, Location::Local(_)) {
-            self.keep_claim().await?;
-        }
-        Ok(())
+        replicas::make_ready(&self.database, &self.location, settings).await
     }
 
     /// The workload's starting data in a database of its own, which leaves this one unchanged.
@@ -175,6 +222,21 @@ pub fn parse_location(url: &str) -> Result<Location> {
     url.parse().map_err(|error| Failure::input(format!("--db (database.url): {error}")))
 }
 
+/// A location that cannot be completed is reported when it is opened.
+pub fn print_notes(location: &Location) {
+    let completed = location.with_environment(&|name| std::env::var(name).ok());
+    let notes = completed.as_ref().unwrap_or(location).notes();
+    notes.iter().for_each(|note| console::note(format!("note: {note}")));
+}
+
+/// Static sites and placements do not.
+pub fn uses_database(scenario: &Scenario) -> bool {
+    scenario
+        .plans
+        .iter()
+        .any(|plan| plan.settings.placement.is_none() && plan.settings.workload.app != App::Static)
+}
+
 async fn run_setup(database: &Database, statements: &[String]) -> Result<()> {
     let mut connection = database.connector().connect().await?;
     for (number, statement) in (1..).zip(statements) {
@@ -194,7 +256,7 @@ pub async fn verify(
     effects: Option<&Effects>,
 ) -> Result<Vec<reports::Invariant>> {
     let checked =
-        async { workload.verify(&mut database.connector().connect().await?, effects).await };
+        async { workload.verify(&mut database.unlimited_connection().await?, effects).await };
     let invariants =
         checked.await.map_err(|error| Failure::run(format!("cannot verify the data: {error}")))?;
     let saved =

@@ -45,11 +45,14 @@ pub async fn check(database: &Database, scenario: &Scenario, statements: usize) 
     }
     for (url, connections) in most {
         let location = Location::parse(url).map_err(blame)?;
+        super::print_notes(&location);
+        // As the edges will, which takes one host only.
+        Connector::from_location(&location).map_err(blame)?;
         let replica = Database::open(&location, 0).await.map_err(blame)?;
         replication::check_replica(&database.connector(), &replica.connector())
             .await
             .map_err(blame)?;
-        let needs = Needs { connections, statements, creates_tables: false };
+        let needs = Needs { connections, statements, ..Needs::default() };
         replica.preflight(needs).await.map_err(|error| blame(format!("{location}: {error}")))?;
     }
     Ok(())

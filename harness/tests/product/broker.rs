@@ -73,6 +73,8 @@ async fn logs_in(desk: &Desk, login: &str, refused: &str, remedy: &str) {
         scratch.url()
     ));
     assert!(number(&results, "variants.0.interactions.ok") > 0.0);
+    let is_private = login.starts_with("tls:");
+    assert_eq!(has_kind(&results["warnings"], "connection"), !is_private);
     assert!(!(agent.stderr() + &results.to_string()).contains("s3cret"));
 }
 

@@ -213,7 +213,8 @@ async fn a_run_survives_the_loss_of_one_broker_of_three() {
 async fn malformed_messages_are_dropped_and_counted_and_a_password_need_not_cross_the_broker() {
     let (desk, scratch) = (Desk::new(), postgres().await);
     let nats = Nats::new(&desk, "max_payload: 4MB");
-    let url = scratch.url().replacen('@', ":hunter2@", 1);
+    let url = scratch.url();
+    let password = url.parse::<db::Location>().unwrap().password().unwrap().to_owned();
     let _agents = [(); 2].map(|()| agent(&desk, &format!("--nats {} --db {url}", nats.url())));
     let client = async_nats::connect(nats.url()).await.unwrap();
     let mut everything = client.subscribe(">").await.unwrap();
@@ -227,7 +228,7 @@ async fn malformed_messages_are_dropped_and_counted_and_a_password_need_not_cros
     let beat = loop {
         let message = everything.next().await.unwrap();
         let text = String::from_utf8_lossy(&message.payload);
-        assert!(!text.contains("hunter2"), "{text}");
+        assert!(!text.contains(&password), "{text}");
         saw_job |= text.contains("Upload");
         if message.subject.ends_with(".edges.beat") {
             break message;

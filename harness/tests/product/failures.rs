@@ -22,10 +22,13 @@ async fn survives_a_restart(engine: Engine) {
     tokio::time::sleep(Duration::from_millis(2500)).await;
     server.start().await;
     await_writes(&url, scalar(&url, "SELECT v FROM kv").await + 40).await;
+    run.await_text("took it again", 1);
+    desk.expect(2, &format!("run kv.toml --db {url}")).says(&["another flashbench run is using"]);
     run.signal(Signal::INT);
     run.expect(130);
 
     let results = desk.results("out");
+    assert!(has_kind(&results["warnings"], "connection"));
     let only = &variants(&results)[0];
     assert!(number(only, "interactions.failures.cannot_connect.count") > 0.0);
     assert_eq!(

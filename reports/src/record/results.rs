@@ -22,6 +22,18 @@ pub struct Results {
 }
 
 impl Results {
+    /// Where it ran, unless it needed no database.
+    pub(crate) fn database_note(&self) -> Option<String> {
+        let Environment { database, server, tls, .. } = &self.environment;
+        if ["", "none"].contains(&database.as_str()) || self.scenario["workload"]["app"] == "static"
+        {
+            return None;
+        }
+        let in_cluster = self.variants.iter().any(|variant| variant.cluster.is_some());
+        let seen_from = if in_cluster { ", as the controller reached it" } else { "" };
+        Some(format!("Database: {}{seen_from}", words::database(database, server, *tls)))
+    }
+
     /// What every output of a virtual run has to say.
     pub(crate) fn modelled_note(&self) -> Option<&'static str> {
         (self.environment.clock == Clock::Virtual).then_some(words::MODELLED)
@@ -51,6 +63,8 @@ pub struct Environment {
     pub flashbench: String,
     /// The URL, redacted.
     pub database: String,
+    /// Whether connections to it used TLS. Unknown for SQLite, and in older results.
+    pub tls: Option<bool>,
     pub server: String,
     pub server_settings: Map<String>,
     pub os: String,

@@ -24,7 +24,8 @@ pub fn failures(results: &Results) -> Vec<String> {
 /// The first of each kind in full, and where else it applies.
 pub fn warnings(results: &Results) -> Vec<Block> {
     let by_kind = grouped(&results.warnings, |warning| {
-        (warning.kind, (warning.kind == WarningKind::Other).then_some(&warning.message))
+        let stands_alone = matches!(warning.kind, WarningKind::Other | WarningKind::Connection);
+        (warning.kind, stands_alone.then_some(&warning.message))
     });
     let summary = |(_, alike): (_, Vec<&Warning>)| {
         let variants = grouped(alike.iter().map(|w| w.variant.as_deref()), |&variant| variant);

@@ -26,6 +26,7 @@ use crate::{Result, Results, TemplateInfo, export, write_atomically};
 pub fn table(results: &Results) -> String {
     let setups = Setup::all(&results.variants);
     let mut blocks = vec![Block::Alerts(checks::caveats(results))];
+    blocks.extend(results.database_note().map(Block::Paragraph));
     blocks.extend(tables::headline(&setups));
     blocks.extend(sections(&setups, results.modelled_note().is_some()));
     match setups.as_slice() {

@@ -23,6 +23,7 @@ pub fn opening(results: &Results, setups: &[Setup]) -> Vec<Block> {
         return blocks;
     }
     blocks.push(Block::Paragraph(circumstances(results, setups, first)));
+    blocks.extend(results.database_note().map(Block::Paragraph));
 
     let yardstick = setups.iter().find(|setup| setup.first.mode == "none").unwrap_or(first);
     let finding = |(name, points): (&String, Vec<&Setup>)| {

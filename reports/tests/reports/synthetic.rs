@@ -199,6 +199,7 @@ pub fn results(variants: Vec<Variant>, clock: Clock) -> Results {
         environment: Environment {
             flashbench: "0.1.0".into(),
             database: "embedded".into(),
+            tls: None,
             server: "SQLite 3.50".into(),
             server_settings: Map::from([("journal_mode".into(), "wal".into())]),
             os: "linux".into(),

@@ -8,7 +8,7 @@ use workload::Data;
 
 use super::Host;
 use crate::{
-    cluster::protocol::{Job, without_files},
+    cluster::protocol::Job,
     failure::{Failure, Result},
     node::Setup,
     target,
@@ -86,9 +86,7 @@ fn choose_database(url: &str, own: Option<&Location>) -> std::result::Result<Loc
 
 fn plain_server(url: &str) -> std::result::Result<Location, String> {
     match Location::parse(url).map_err(|error| error.to_string())? {
-        server @ Location::Server(_) if without_files(&server.url(true)) == server.url(true) => {
-            Ok(server)
-        }
+        server @ Location::Server(_) if server.without_files() == server => Ok(server),
         _ => Err("an agent takes only a server's URL that names no files".into()),
     }
 }
@@ -119,7 +117,7 @@ mod tests {
         ] {
             assert!(plain_server(url).is_err(), "{url}");
         }
-        let sent = without_files("postgres://u:p@h/d?sslmode=require&sslrootcert=/ca");
-        assert_eq!(plain_server(&sent).unwrap().url(true), "postgres://u:p@h/d?sslmode=require");
+        let sent = Location::parse("postgres://u:p@h/d?sslrootcert=/ca").unwrap().without_files();
+        assert_eq!(plain_server(&sent.url(true)).unwrap().url(true), "postgres://u:p@h/d");
     }
 }

@@ -63,6 +63,7 @@ pub async fn run(args: AgentArgs, stop: &Stop) -> Result<()> {
             "--db (FLASHBENCH_DB): an embedded or throwaway database cannot be shared between machines; give a server's URL, or none",
         ));
     }
+    database.iter().for_each(target::print_notes);
     target::raise_open_files();
     let listener = node::listen(args.listen, 0)?;
     let monitored_at = listener.local_addr().map_err(Failure::run)?;

@@ -6,7 +6,11 @@ mod offset;
 mod placement;
 mod variant;
 
-use std::{collections::BTreeMap, sync::atomic::AtomicU32, time::Duration};
+use std::{
+    collections::BTreeMap,
+    sync::{OnceLock, atomic::AtomicU32},
+    time::Duration,
+};
 
 use db::{Connector, Location};
 use futures_util::future::join_all;
@@ -16,10 +20,11 @@ use scenarios::{Clock, Scenario, Transport};
 use self::{gather::Claimed, link::Link};
 use super::{
     broker::{Broker, BrokerOptions},
-    protocol::{token, without_files},
+    protocol::token,
     throwaway::LocalCluster,
 };
 use crate::{
+    console,
     failure::{Failure, Result},
     stop::Stop,
     target::{self, Target},
@@ -78,6 +83,7 @@ pub struct Controller {
     connector: Connector,
     variants_begun: AtomicU32,
     printed_plan: Mutex<String>,
+    password_warning: OnceLock<String>,
     local: Option<LocalCluster>,
 }
 
@@ -102,10 +108,11 @@ impl Controller {
             run: token(),
             claimed: Vec::new(),
             names: Vec::new(),
-            database: Location::parse(&without_files(&target.database().url(shareable)))?,
+            database: Location::parse(&target.database().url(shareable))?.without_files(),
             connector: target.database().connector(),
             variants_begun: AtomicU32::new(0),
             printed_plan: Mutex::default(),
+            password_warning: OnceLock::new(),
             local,
         };
         let gathered = gather::gather(
@@ -121,6 +128,25 @@ impl Controller {
         controller.claimed.sort_by(|(left, _), (right, _)| left.hello.name.cmp(&right.hello.name));
         controller.names = unique_names(controller.links().map(|link| link.hello.name.as_str()));
         Ok(controller)
+    }
+
+    pub fn warning(&self) -> Option<String> {
+        self.password_warning.get().cloned()
+    }
+
+    /// Call before a message with a password is sent. Our own broker is on loopback, with a token.
+    fn warn_if_password_is_exposed(&self) {
+        let Some(lacks) = self.broker.lacks.filter(|_| self.local.is_none()) else { return };
+        self.password_warning.get_or_init(|| {
+            let warning = format!(
+                "a database password crosses the broker at {}, which has {lacks}, so others may \
+                 read it; give the broker a login and TLS, or leave passwords out of the URLs and \
+                 give each agent its own, in ~/.pgpass or ~/.my.cnf",
+                self.broker.name
+            );
+            console::note(format!("warning: {warning}"));
+            warning
+        });
     }
 
     fn links(&self) -> impl Iterator<Item = &Link> {

@@ -6,6 +6,7 @@ use std::{
     time::{Duration, Instant},
 };
 
+use db::Location;
 use parking_lot::Mutex;
 use reports::{Cluster, Event};
 use scenarios::{Plan, Settings};
@@ -17,7 +18,7 @@ use crate::{
     clock::{MILLISECOND, Nanos, seconds},
     cluster::{
         part::{Part, Place},
-        protocol::{Goal, Job, Stage, Start, Traffic, uptime, variant_subject, without_files},
+        protocol::{Goal, Job, Stage, Start, Traffic, uptime, variant_subject},
     },
     console,
     failure::{Failure, Result},
@@ -36,8 +37,8 @@ const LAST_COMMITS: Duration = Duration::from_millis(300);
 /// For agents to report after an early end, which must not take long.
 const HASTE: Duration = Duration::from_millis(1500);
 
-fn replicas_for_agents(settings: &Settings) -> Result<Vec<String>> {
-    let shareable = |url: &String| Ok(without_files(&db::Location::parse(url)?.url(true)));
+fn replicas_for_agents(settings: &Settings) -> Result<Vec<Location>> {
+    let shareable = |url: &String| Ok(Location::parse(url)?.without_files());
     settings.database.replicas.iter().map(shareable).collect()
 }
 
@@ -66,10 +67,17 @@ impl Controller {
             let mut plan = plan.clone();
             (plan.settings.database.url, plan.overrides) =
                 (self.database.url(false), Default::default());
-            plan.settings.database.replicas = replicas.clone();
-            let database = self
-                .database
-                .url(!link.hello.own_passwords.contains(&self.database.engine().to_string()));
+            // Browsers alone need no database.
+            let has_edges = !assignment.edges.is_empty();
+            let engine = self.database.engine().to_string();
+            let needs_password = has_edges && !link.hello.own_passwords.contains(&engine);
+            if needs_password && self.database.password().is_some()
+                || has_edges && replicas.iter().any(|replica| replica.password().is_some())
+            {
+                self.warn_if_password_is_exposed();
+            }
+            plan.settings.database.replicas = replicas.iter().map(|it| it.url(has_edges)).collect();
+            let database = self.database.url(needs_password);
             let job = Job { plan, repeat, database, assignment: assignment.clone(), audit };
             link.assign(number, serde_json::to_string(&job).map_err(Failure::run)?, merged.clone());
         }
