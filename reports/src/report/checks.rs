@@ -24,7 +24,8 @@ pub fn failures(results: &Results) -> Vec<String> {
 /// The first of each kind in full, and where else it applies.
 pub fn warnings(results: &Results) -> Vec<Block> {
     let by_kind = grouped(&results.warnings, |warning| {
-        let stands_alone = matches!(warning.kind, WarningKind::Other | WarningKind::Connection);
+        use WarningKind::{Connection, Other, Script, SessionState};
+        let stands_alone = matches!(warning.kind, Other | Connection | Script | SessionState);
         (warning.kind, stands_alone.then_some(&warning.message))
     });
     let summary = |(_, alike): (_, Vec<&Warning>)| {
