@@ -85,7 +85,7 @@ pub fn doubts_of_run(run: &[Variant], clock: Clock) -> Vec<Warning> {
 /// Beside variants that have a cache, nobody expects one in mode `none` to be audited.
 fn audit_without_cache(run: &[Variant]) -> Option<Warning> {
     let audited = run.iter().any(|variant| variant.measured.total.consistency.audited.is_some());
-    (audited && run.iter().all(|variant| variant.mode == "none")).then(|| Warning {
+    (audited && run.iter().all(|variant| !variant.answers_reads())).then(|| Warning {
         kind: WarningKind::ThinAudit,
         variant: None,
         message: "the audit compared nothing, as there was no cache; set `cache.mode`".into(),
@@ -131,7 +131,7 @@ fn wrong_hits(variant: &Variant) -> Option<String> {
 
 fn thin_audit(variant: &Variant) -> Option<String> {
     let total = &variant.measured.total;
-    let audited = total.consistency.audited.filter(|_| variant.mode != "none")?;
+    let audited = total.consistency.audited.filter(|_| variant.answers_reads())?;
     let cached = total.queries.counts.hit.saturating_add(total.queries.counts.outdated);
     if cached == 0 {
         let message = "the audit compared nothing, as the cache answered no read; `flashbench \
@@ -253,7 +253,7 @@ fn wide_invalidation(variant: &Variant) -> Option<String> {
             let why = it.invalidates_everything.as_ref()?;
             Some((by_template.get(&it.name)?.counts.update, &it.name, why))
         });
-    let wide: Vec<_> = wide.filter(|it| it.0 > 0 && variant.mode != "none").collect();
+    let wide: Vec<_> = wide.filter(|it| it.0 > 0 && variant.answers_reads()).collect();
     let (runs, name, why) = wide.iter().max_by_key(|it| it.0)?;
     let others = match wide.len() - 1 {
         0 => "if it changes less, list its `conflicts` in `[cache.templates]`".into(),

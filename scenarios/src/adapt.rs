@@ -7,7 +7,7 @@ use serde::{Deserialize, Serialize};
 
 use crate::spelling::{Auto, DAY_MS, Given, Never, Or, Real, SECOND_MS, Span, Spelling, Whole};
 use crate::units::duration_text;
-use crate::{Clock, Error, Mode, Result, Settings, limits};
+use crate::{Clock, Error, Result, Settings, limits};
 
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize, JsonSchema)]
 #[serde(default, deny_unknown_fields)]
@@ -128,7 +128,8 @@ impl Settings {
 
     /// Whether a request's Cache-Control header can keep it from the cache.
     pub fn heeds_cache_control(&self) -> bool {
-        self.cache.mode == Mode::Ttl || (self.adapt.is_some() && self.cache.mode.is_content_blind())
+        let mode = self.cache.mode;
+        mode.has_ttl() || (self.adapt.is_some() && mode.has_cache() && mode.can_adapt)
     }
 }
 
@@ -141,7 +142,7 @@ pub(crate) fn check(settings: &Settings) -> Result<()> {
         let problem = "is for query caches, not for static content and mirrors; remove it";
         return Err(Error::of_key("adapt", problem));
     }
-    if matches!(mode, Mode::Replica | Mode::ContentAware) {
+    if !mode.can_adapt {
         let problem = "cannot adapt during a run; use another mode, or remove [adapt]";
         return Err(Error::of_value("cache.mode", mode.as_str(), problem));
     }
@@ -171,7 +172,7 @@ pub(crate) fn check(settings: &Settings) -> Result<()> {
             "is shorter than cache.tti, which a crowd can only lengthen; raise it, or lower that";
         return Err(Error::of_value("adapt.crowd_tti", duration_text(shorter), problem));
     }
-    if adapt.shared_cache && !matches!(mode, Mode::Ttl | Mode::None) {
+    if adapt.shared_cache && mode.has_cache() && !mode.has_ttl() {
         let problem = format!(
             "needs cache.mode = \"ttl\", since in mode {} each edge answers for its own cache; change one of the two",
             mode.as_str()
@@ -188,7 +189,7 @@ pub(crate) fn idle_keys(settings: &Settings) -> Vec<(&'static str, &'static str)
     let uncached = "cache.mode is \"none\"";
     let spareless = "there are no spare edges; set adapt.home_edges below topology.edges";
     let keys = [
-        ("adapt.caching", adapt.caching == Caching::OnDemand && mode == Mode::None, uncached),
+        ("adapt.caching", adapt.caching == Caching::OnDemand && !mode.has_cache(), uncached),
         (
             "adapt.crowd_tti",
             adapt.crowd_tti.is_some() && !mode.has_tti(),
@@ -196,11 +197,11 @@ pub(crate) fn idle_keys(settings: &Settings) -> Vec<(&'static str, &'static str)
         ),
         (
             "adapt.writes",
-            adapt.writes == Writes::Refuse && mode == Mode::None && no_spares,
+            adapt.writes == Writes::Refuse && !mode.has_cache() && no_spares,
             uncached,
         ),
         ("adapt.writes", adapt.writes == Writes::Home && no_spares, spareless),
-        ("adapt.shared_cache", adapt.shared_cache && mode == Mode::None, uncached),
+        ("adapt.shared_cache", adapt.shared_cache && !mode.has_cache(), uncached),
         ("adapt.shared_cache", adapt.shared_cache && no_spares, spareless),
         ("adapt.boot", !adapt.boot.is_zero() && no_spares, spareless),
     ];

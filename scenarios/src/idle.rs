@@ -3,10 +3,11 @@
 use std::{collections::BTreeSet, time::Duration};
 
 use crate::error::{Error, Result};
-use crate::expand::Draft;
+use crate::expand::{Draft, public_json};
 use crate::key::Key;
+use crate::tree::Node;
 use crate::typed;
-use crate::{Cache, Group, Mode, Storage, Transport};
+use crate::{Cache, Group, Mode, Settings, Storage, Transport};
 
 enum Idle {
     /// It can only be a mistake.
@@ -68,7 +69,7 @@ fn idle_keys(draft: &Draft) -> Vec<Idle> {
         idle.push(Idle::Noted(no_effect(key, reason)));
     }
 
-    if !settings.database.replicas.is_empty() && settings.cache.mode != Mode::Replica {
+    if !settings.database.replicas.is_empty() && !settings.cache.mode.needs_replicas {
         let problem = "has no effect: only cache.mode = \"replica\" reads from replicas";
         idle.push(Idle::Noted(Error::of_key("database.replicas", problem)));
     }
@@ -84,10 +85,15 @@ fn idle_keys(draft: &Draft) -> Vec<Idle> {
         idle.push(Idle::Noted(no_effect(Key::parse(key), reason)));
     }
     let cache = &settings.cache;
-    if cache.ttl != Cache::default().ttl && cache.mode != Mode::Ttl {
-        idle.push(Idle::Noted(no_effect("cache.ttl".into(), "it is for cache.mode = \"ttl\"")));
+    let defaults = Node::from_json(public_json(&Settings::default()), &draft.written.place);
+    for (owner, key) in Mode::ALL.iter().flat_map(|m| m.keys.iter().map(move |key| (m, *key))) {
+        let (is_own, key) = (cache.mode.keys.contains(&key), Key::parse(key));
+        if !is_own && draft.value(&key) != defaults.find(&key).map(Node::to_json) {
+            let reason = format!("it is for cache.mode = \"{}\"", owner.as_str());
+            idle.push(Idle::Noted(no_effect(key, &reason)));
+        }
     }
-    let caches = !matches!(cache.mode, Mode::None | Mode::Replica);
+    let caches = cache.mode.has_cache();
     if cache.storage == Storage::Disk && !caches {
         idle.push(Idle::Noted(no_effect("cache.storage".into(), "this mode has no cache")));
     }

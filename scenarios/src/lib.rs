@@ -42,12 +42,12 @@ pub use builtin::{Builtin, builtins};
 pub use error::{Error, Result};
 pub use mirrors::*;
 pub use placement::*;
+pub use reports::{Mode, for_each_mode};
 pub use scenario::{Plan, Scenario, from_value, load};
 pub use schema::json_schema;
 pub use search::*;
 pub use settings::{
-    Arrivals, Cache, Clock, Conflicts, Database, Eviction, Group, Mode, Settings, Storage,
-    TemplateRule,
+    Arrivals, Cache, Clock, Conflicts, Database, Eviction, Group, Settings, Storage, TemplateRule,
 };
 pub use topology::*;
 pub use units::{duration_text, parse_duration, size as parse_size, size_text};

@@ -8,7 +8,7 @@ use serde::{Deserialize, Serialize};
 
 use crate::spelling::{DAY_MS, Never, Or, Real, Size, Span, Spelling, Whole};
 use crate::units::{bandwidth_text, duration_text};
-use crate::{App, Error, Mode, Result, Settings};
+use crate::{App, Error, Result, Settings};
 
 type Gap = Span<1, { 10 * DAY_MS }>;
 type AnySpan = Span;
@@ -160,7 +160,7 @@ pub(crate) fn check(settings: &Settings) -> Result<()> {
 }
 
 fn refuse_keys_of_applications(settings: &Settings) -> Result<()> {
-    if settings.cache.mode != Mode::None {
+    if settings.cache.mode.answers_reads {
         let problem = "has no effect: app static sends no queries; use mode none, and [mirrors]";
         Err(Error::of_value("cache.mode", settings.cache.mode.as_str(), problem))
     } else if let Some(workers) = settings.topology.edge_workers {

@@ -2,7 +2,7 @@
 
 use db::Location;
 
-use crate::{Error, Mode, Result, Settings, limits, rules::at_most};
+use crate::{Error, Result, Settings, limits, rules::at_most};
 
 const KEY: &str = "database.replicas";
 /// Each is a server of its own on this machine.
@@ -33,10 +33,10 @@ pub(crate) fn check(settings: &Settings) -> Result<()> {
         }
     }
     match origin {
-        _ if settings.cache.mode != Mode::Replica => Ok(()),
+        _ if !settings.cache.mode.needs_replicas => Ok(()),
         Location::Server(_) if urls.is_empty() => Err(Error::of_value(
             "cache.mode",
-            "replica",
+            settings.cache.mode.as_str(),
             format!(
                 "needs replicas of {origin}; list their URLs in {KEY}, or use --db \
                  local:postgres, local:mysql or embedded, which make their own"

@@ -71,9 +71,11 @@ fn database(settings: &Settings) -> Result<db::Engine> {
 }
 
 fn local_database(cache: &crate::Cache) -> Result<()> {
-    if cache.mode == crate::Mode::ContentAware && cache.storage == crate::Storage::Disk {
-        let problem = "cannot be had in mode content-aware, whose local database is in memory; \
-                       use \"memory\" for that variant";
+    if cache.mode.has_local_database && cache.storage == crate::Storage::Disk {
+        let problem = format!(
+            "cannot be had in mode {}, whose local database is in memory; use \"memory\" for that variant",
+            cache.mode.as_str()
+        );
         return Err(Error::of_value("cache.storage", "disk", problem));
     }
     Ok(())

@@ -2,6 +2,7 @@
 
 use std::{collections::BTreeMap, fmt, path::PathBuf, time::Duration};
 
+use reports::{Mode, Protocol};
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
@@ -182,7 +183,7 @@ pub struct Cache {
 impl Default for Cache {
     fn default() -> Self {
         Self {
-            mode: Mode::None,
+            mode: Mode::default(),
             entries: Some(100),
             bytes: None,
             eviction: Eviction::Lru,
@@ -199,38 +200,15 @@ impl Default for Cache {
     }
 }
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize, JsonSchema)]
-#[serde(rename_all = "kebab-case")]
-pub enum Mode {
-    None,
-    GlobecbcStrong,
-    GlobecbcWeak,
-    Flashcbc,
-    Ttl,
-    Replica,
-    ContentAware,
-}
-
-impl Mode {
-    pub fn as_str(self) -> &'static str {
-        match self {
-            Self::None => "none",
-            Self::GlobecbcStrong => "globecbc-strong",
-            Self::GlobecbcWeak => "globecbc-weak",
-            Self::Flashcbc => "flashcbc",
-            Self::Ttl => "ttl",
-            Self::Replica => "replica",
-            Self::ContentAware => "content-aware",
-        }
-    }
-
-    /// Whether edges keep results by their query, without looking into them.
-    pub fn is_content_blind(self) -> bool {
-        !matches!(self, Self::None | Self::Replica | Self::ContentAware)
-    }
-
-    pub fn has_tti(self) -> bool {
-        matches!(self, Self::GlobecbcWeak | Self::Flashcbc)
+impl Cache {
+    /// `None` in the modes that have no cache.
+    pub fn protocol(&self) -> Option<flashcbc::Mode> {
+        Some(match self.mode.protocol? {
+            Protocol::Strong => flashcbc::Mode::GlobeCbcStrong,
+            Protocol::Weak => flashcbc::Mode::GlobeCbcWeak,
+            Protocol::FlashCbc => flashcbc::Mode::FlashCbc,
+            Protocol::Ttl => flashcbc::Mode::Ttl,
+        })
     }
 }
 

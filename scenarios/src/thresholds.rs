@@ -9,7 +9,6 @@ use serde::Deserialize;
 use crate::error::{Error, Result};
 use crate::expand::Draft;
 use crate::key::Key;
-use crate::settings::Mode;
 use crate::tree::Node;
 use crate::{names, typed};
 
@@ -106,15 +105,14 @@ fn result_names(draft: &Draft, metric: &str) -> reports::Names {
         audit: true,
         sections: [
             ("adapt", settings.adapt.is_some()),
-            ("content_aware", settings.cache.mode == Mode::ContentAware),
             ("mirrors", settings.sends_files()),
             ("disk", settings.cache.storage == crate::Storage::Disk),
             ("placement", settings.placement.is_some()),
-            ("replica", settings.cache.mode == Mode::Replica),
             ("search", settings.search.is_some()),
         ]
         .into_iter()
         .filter_map(|(name, present)| present.then_some(name))
+        .chain(settings.cache.mode.section)
         .collect(),
     }
 }

@@ -5,7 +5,7 @@ use std::sync::{
     atomic::{AtomicBool, AtomicU32, AtomicU64, Ordering::Relaxed},
 };
 
-use scenarios::{Mode, Settings, Writes};
+use scenarios::{Settings, Writes};
 
 use super::policy::Orders;
 use crate::{clock::Nanos, measure::Caller};
@@ -64,7 +64,7 @@ impl Duty {
             edge,
             home: settings.home_edges(),
             writes: settings.adapt.as_ref()?.writes,
-            has_cache: settings.cache.mode != Mode::None,
+            has_cache: settings.cache.mode.has_cache(),
             serving: calm.serving.into(),
             caching: calm.caching.into(),
             requests: AtomicU64::new(0),
@@ -150,7 +150,7 @@ mod tests {
     fn requests_are_handled_as_in_dotslashs_table() {
         let adapt = Adapt { home_edges: Some(1), writes: Writes::Refuse, ..Adapt::default() };
         let mut settings = Settings { adapt: Some(adapt), ..Settings::default() };
-        (settings.topology.edges, settings.cache.mode) = (2, Mode::Ttl);
+        (settings.topology.edges, settings.cache.mode) = (2, scenarios::Mode::Ttl);
         let handled = |caching, no_cache, edge| {
             let duty = Duty::of(&settings, edge, &[].into()).unwrap();
             duty.take(Orders { serving: 2, caching, crowd: true });

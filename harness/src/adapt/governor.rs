@@ -4,7 +4,7 @@ use std::collections::BTreeMap;
 
 use crowd::State;
 use reports::{Decision, words::round_number};
-use scenarios::{Mode, Settings};
+use scenarios::Settings;
 
 use super::policy::{Orders, Policy};
 use crate::{
@@ -37,7 +37,7 @@ impl Governor {
             policy: Policy::new(settings).filter(|_| settings.adapts())?,
             recorder,
             end: window.end,
-            caches: settings.cache.mode != Mode::None,
+            caches: settings.cache.mode.has_cache(),
             raises_tti: settings.cache.mode.has_tti()
                 && settings.adapt.as_ref()?.crowd_tti.is_some(),
             loads: BTreeMap::new(),

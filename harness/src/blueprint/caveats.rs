@@ -1,7 +1,6 @@
 //! Where a client may not see what it would on a connection of its own.
 
 use db::Engine;
-use scenarios::Mode;
 use sql::effects::{Effects, Setting};
 
 use super::Blueprint;
@@ -14,7 +13,7 @@ impl Blueprint {
             statement.template.is_none() && effects.writes && !effects.names.contains("prepare")
         };
         match self.sessions.statements().find(is_unseen) {
-            Some((statement, _)) if self.settings.cache.mode != Mode::None => {
+            Some((statement, _)) if self.settings.cache.mode.answers_reads => {
                 Err(Failure::input(format!(
                     "`{}` calls a function that may write, which no cache would hear of; call it \
                      as SELECT f() INTO @name",
@@ -34,7 +33,7 @@ impl Blueprint {
                 .find(|(_, it)| has(it))
                 .map(|(statement, _)| excerpt(&statement.sql))
         };
-        let (shares, caches) = (sessions.shares_connections, mode != Mode::None);
+        let (shares, caches) = (sessions.shares_connections, mode.answers_reads);
         let mut caveats = Vec::new();
         if let Some(sql) = first(&Effects::outlasts_transaction).filter(|_| is_pooled) {
             caveats.push(format!(
@@ -68,7 +67,7 @@ impl Blueprint {
                  client that has not made it reads '' rather than NULL; give each client a connection"
             ));
         }
-        if let Some(sql) = first(&|it| !it.sets.is_empty()).filter(|_| mode == Mode::ContentAware) {
+        if let Some(sql) = first(&|it| !it.sets.is_empty()).filter(|_| mode.has_local_database) {
             caveats.push(format!(
                 "after `{sql}` a client's reads bypass the cache, as this mode's local database has \
                  no settings; make it a default of the user or the database"

@@ -12,7 +12,7 @@ use db::{Catalogue, ConnectionId, Connector, Defaults, Engine, Statement};
 use flashcbc::{Dialect, TemplateId, Templates, Tti, Unbounded, Uncached};
 use foldhash::HashMap;
 use reports::{Conflict, TemplateInfo};
-use scenarios::{Conflicts, Mode, Settings};
+use scenarios::{Conflicts, Settings};
 pub use schema::schema_of_unloaded;
 pub use sessions::{Durability, Sessions};
 use workload::{Data, Template, Workload};
@@ -98,10 +98,7 @@ impl Blueprint {
     }
 
     pub fn has_invalidator(&self) -> bool {
-        matches!(
-            self.settings.cache.mode,
-            Mode::GlobecbcStrong | Mode::GlobecbcWeak | Mode::ContentAware
-        )
+        self.settings.cache.mode.has_invalidator()
     }
 
     pub fn template_names(&self) -> Vec<String> {

@@ -3,7 +3,7 @@
 use std::sync::{Arc, OnceLock};
 
 use parking_lot::Mutex;
-use scenarios::{Mode, Settings};
+use scenarios::Settings;
 use tokio::sync::oneshot;
 
 use super::{
@@ -131,7 +131,7 @@ impl Shared {
         let setup = self.stop.or(setup).await?;
         let (window, cached) = (
             Window::of(&setup.blueprint.settings),
-            setup.blueprint.settings.cache.mode != Mode::None,
+            setup.blueprint.settings.cache.mode.answers_reads,
         );
         let (assignment, workload) = (setup.assignment.clone(), setup.blueprint.workload.clone());
         let ready = self.stop.or(Ready::new(setup)).await?;

@@ -3,7 +3,7 @@
 use std::{sync::Arc, time::Duration};
 
 use db::DataState;
-use scenarios::{Clock, Group, Mode, Scenario, Settings, duration_text, size_text};
+use scenarios::{Clock, Group, Scenario, Settings, duration_text, size_text};
 use workload::Data;
 
 use crate::{
@@ -126,9 +126,9 @@ fn describe(blueprint: &Blueprint) -> String {
         database.connections,
         cache.mode.as_str()
     );
-    if cache.mode == Mode::Replica {
+    if cache.mode.needs_replicas {
         text += &format!("\n  replicas  {}", describe_replicas(blueprint));
-    } else if cache.mode != Mode::None {
+    } else if cache.mode.has_cache() {
         text += &cache
             .entries
             .map_or(", unlimited entries".into(), |entries| format!(", {entries} entries"));

@@ -2,7 +2,7 @@
 
 use db::Engine;
 use rustix::process::{Resource, Rlimit, getrlimit, setrlimit};
-use scenarios::{Clock, Mode, Scenario, Settings, Transport};
+use scenarios::{Clock, Scenario, Settings, Transport};
 
 use super::Use;
 use crate::{
@@ -19,7 +19,7 @@ fn pooled(settings: &Settings) -> usize {
     }
     // Each process with replicas reads the origin's position, and each edge may be such a process.
     let each =
-        settings.database.connections as usize + usize::from(settings.cache.mode == Mode::Replica);
+        settings.database.connections as usize + usize::from(settings.cache.mode.needs_replicas);
     settings.topology.edges as usize * each
 }
 
@@ -71,7 +71,7 @@ pub fn check_open_files(scenario: &Scenario, usage: Use, engine: Engine) -> Resu
 fn open_files(settings: &Settings, engine: Engine) -> usize {
     // A SQLite connection holds the database and its log.
     let mut files = pooled(settings) * if engine == Engine::Sqlite { 2 } else { 1 };
-    if settings.cache.mode == Mode::Replica {
+    if settings.cache.mode.needs_replicas {
         // A second pool, and a copy's file and janitor, or a throwaway replica's relay.
         files += pooled(settings) + 4 * settings.topology.edges as usize;
     }

@@ -1,7 +1,7 @@
 //! The servers that mode `replica` reads from: the user's own, or throwaway ones.
 
 use db::{Connector, Database, Location, Needs, replication};
-use scenarios::{Mode, Scenario, Settings};
+use scenarios::{Scenario, Settings};
 
 use crate::{
     console::{self, Progress},
@@ -16,9 +16,9 @@ pub fn replica_connectors(settings: &Settings) -> Result<Vec<Connector>> {
 /// With the replicas that its edges will read from, and no others.
 pub fn settle(database: &Database, settings: &Settings) -> Settings {
     let mut settings = settings.clone();
-    match settings.cache.mode {
-        Mode::Replica => settings.database.replicas.extend(database.replica_urls()),
-        _ => settings.database.replicas.clear(),
+    match settings.cache.mode.needs_replicas {
+        true => settings.database.replicas.extend(database.replica_urls()),
+        false => settings.database.replicas.clear(),
     }
     settings
 }
@@ -32,8 +32,7 @@ fn connections_of_edge(settings: &Settings) -> usize {
 pub async fn check(database: &Database, scenario: &Scenario, statements: usize) -> Result<()> {
     let mut most = Vec::<(&String, usize)>::new();
     for settings in scenario.plans.iter().map(|plan| &plan.settings) {
-        let urls =
-            settings.database.replicas.iter().filter(|_| settings.cache.mode == Mode::Replica);
+        let urls = settings.database.replicas.iter().filter(|_| settings.cache.mode.needs_replicas);
         for url in urls.clone() {
             let edges = urls.clone().cycle().take(settings.topology.edges as usize);
             let needed = edges.filter(|own| *own == url).count() * connections_of_edge(settings);
@@ -64,7 +63,7 @@ pub async fn make_ready(
     location: &Location,
     settings: &Settings,
 ) -> Result<()> {
-    if settings.cache.mode != Mode::Replica || location.is_embedded() {
+    if !settings.cache.mode.needs_replicas || location.is_embedded() {
         return Ok(());
     }
     let ready = async {

@@ -5,7 +5,7 @@ use serde_json::Value;
 
 use super::figures::merge_maps;
 use super::{Consistency, Figures, Interactions, Latency, Map, Queries, TemplateInfo};
-use crate::words;
+use crate::{modes::ModeAbilities, words};
 
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
 pub struct Variant {
@@ -87,9 +87,14 @@ impl Variant {
         points().filter(|point| point.seconds >= longest / 2.0).collect()
     }
 
+    /// Whether its mode answers any read without the origin.
+    pub(crate) fn answers_reads(&self) -> bool {
+        ModeAbilities::of(&self.mode).answers_reads
+    }
+
     /// Whether its mode promises that a session reads its own writes.
     pub(crate) fn promises_own_writes(&self) -> bool {
-        matches!(self.mode.as_str(), "none" | "flashcbc")
+        ModeAbilities::of(&self.mode).promises_own_writes
             && !self.measured.adapt.as_ref().is_some_and(|adapt| adapt.forgets_writes)
     }
 }

@@ -25,7 +25,7 @@ pub fn opening(results: &Results, setups: &[Setup]) -> Vec<Block> {
     blocks.push(Block::Paragraph(circumstances(results, setups, first)));
     blocks.extend(results.database_note().map(Block::Paragraph));
 
-    let yardstick = setups.iter().find(|setup| setup.first.mode == "none").unwrap_or(first);
+    let yardstick = setups.iter().find(|setup| !setup.first.answers_reads()).unwrap_or(first);
     let finding = |(name, points): (&String, Vec<&Setup>)| {
         if let Some(capacity) = super::search::finding(&points) {
             return (name.clone(), capacity + &cost(&points));
@@ -184,7 +184,7 @@ fn across_sweep(points: &[&Setup]) -> String {
 
 /// The price in consistency, at the worst of `points`.
 fn cost(points: &[&Setup]) -> String {
-    if points.iter().all(|setup| setup.first.mode == "none") {
+    if points.iter().all(|setup| !setup.first.answers_reads()) {
         return String::new();
     }
     let worst = |of: fn(&Setup) -> f64| points.iter().map(|setup| of(setup)).fold(0.0, f64::max);

@@ -43,7 +43,7 @@ pub fn headline(setups: &[Setup]) -> Vec<Block> {
 
     let mut blocks = vec![Block::Table(speed)];
     let mut notes = Vec::new();
-    if setups.iter().any(|setup| setup.first.mode != "none") {
+    if setups.iter().any(|setup| setup.first.answers_reads()) {
         blocks.push(Block::Table(cache(setups)));
         notes.extend(setups.iter().filter_map(audit));
     }
@@ -87,7 +87,7 @@ fn audit(setup: &Setup) -> Option<String> {
         "Audit of {}: {} answers from an edge were compared with the origin's; {} hits and {} \
          outdated ones differed.",
         setup.label,
-        count(consistency.audited.filter(|_| setup.first.mode != "none")?),
+        count(consistency.audited.filter(|_| setup.first.answers_reads())?),
         or_none(consistency.wrong_hits, count),
         or_none(consistency.wrong_outdated, count)
     ))
@@ -179,7 +179,7 @@ pub fn details(results: &Results, setup: &Setup) -> Vec<Block> {
         interactions.row(start.into_iter().chain(percentiles(&figures.latency_ms)));
     }
 
-    let cached = setup.first.mode != "none";
+    let cached = setup.first.answers_reads();
     let mut templates = Table::new([if scripted { "statement" } else { "template" }])
         .numbers(["ok", "failed"])
         .numbers(["miss", "hit", "outdated"].into_iter().filter(|_| cached))
