@@ -98,7 +98,7 @@ impl Addressees {
             cache.receive(message.clone())?;
             // A spare edge listens so that it can start at once. A real one would not be there.
             if message.is_invalidation() && edge.duty.as_ref().is_none_or(Duty::is_in_service) {
-                edge.recorder.record(edge.clock.now(), Sample::Invalidation { edge: edge.id });
+                edge.recorder.record(edge.clock.now(), Sample::invalidation(edge.id));
             }
         }
         Ok(())

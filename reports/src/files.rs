@@ -46,7 +46,7 @@ impl Results {
 
         let saved = Saved { note: self.modelled_note(), results: self };
         let mut json = Vec::new();
-        let mut serializer = serde_json::Serializer::with_formatter(&mut json, Outline::default());
+        let mut serializer = serde_json::Serializer::with_formatter(&mut json, Indenter::default());
         saved.serialize(&mut serializer).expect("results have only text keys");
         json.push(b'\n');
         write_atomically(dir.as_ref().join(RESULTS_FILE), json)
@@ -87,12 +87,12 @@ pub fn write_atomically(path: impl AsRef<Path>, bytes: impl AsRef<[u8]>) -> Resu
 
 /// Indents the outer levels only, so that a point, an edge or an interaction takes one line.
 #[derive(Default)]
-struct Outline {
+struct Indenter {
     depth: usize,
     just_opened: bool,
 }
 
-impl Outline {
+impl Indenter {
     const LEVELS: usize = 4;
 
     fn open<W: ?Sized + Write>(&mut self, out: &mut W, bracket: &[u8]) -> io::Result<()> {
@@ -119,7 +119,7 @@ impl Outline {
     }
 }
 
-impl Formatter for Outline {
+impl Formatter for Indenter {
     fn begin_array<W: ?Sized + Write>(&mut self, out: &mut W) -> io::Result<()> {
         self.open(out, b"[")
     }

@@ -6,7 +6,6 @@
 pub mod chart;
 mod compare;
 pub mod document;
-mod doubts;
 mod error;
 mod export;
 mod files;
@@ -19,14 +18,17 @@ mod setup;
 mod stats;
 mod table;
 mod thresholds;
+mod warnings;
 pub mod words;
+mod workloads;
 
 pub use compare::{Comparison, compare};
-pub use doubts::{doubts, doubts_of_run};
 pub use error::{Error, Result};
 pub use files::write_atomically;
 pub use metric::{Names, check_metric};
 pub use modes::{Mode, ModeAbilities, Protocol};
 pub use record::*;
 pub use report::{conflict_map_text, details, table, write_reports};
-pub use thresholds::{Threshold, Verdict, judge};
+pub use thresholds::{Threshold, judge};
+pub use warnings::{warnings, warnings_of_run};
+pub use workloads::{App, AppAbilities};

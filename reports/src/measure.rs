@@ -1,5 +1,6 @@
 //! The headline figures, defined once for tables, charts, warnings and comparisons.
 
+pub use crate::merge::ratio;
 use crate::{Figures, words};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -40,10 +41,6 @@ const fn time(name: &'static str, of: fn(&Figures) -> Option<f64>) -> Measure {
 
 const fn share(name: &'static str, of: fn(&Figures) -> Option<f64>) -> Measure {
     measure(name, Unit::Share, of)
-}
-
-pub fn ratio(part: u64, whole: u64) -> Option<f64> {
-    (whole > 0).then(|| part as f64 / whole as f64)
 }
 
 pub const THROUGHPUT: Measure =

@@ -6,7 +6,7 @@
 use serde::Serialize;
 use serde_json::Value;
 
-use crate::{Cluster, Figures, Map, Variant};
+use crate::{Cluster, Figures, Map, Measurements, Variant};
 
 /// What a scenario's results will be broken down by.
 #[derive(Clone, Debug, Default)]
@@ -24,7 +24,7 @@ const AUDIT_FIELDS: [&str; 3] = ["audited", "wrong_hits", "wrong_outdated"];
 
 /// Whether `path` will name a number in each variant's result. The error offers the nearest one.
 pub fn check_metric(path: &str, names: &Names) -> Result<(), String> {
-    let known = metrics(&specimen(names));
+    let known = metrics(&example_variant(names));
     if known.contains_key(path) {
         let audited = AUDIT_FIELDS.iter().any(|f| path.ends_with(&format!("consistency.{f}")));
         if audited && !names.audit {
@@ -50,7 +50,7 @@ pub fn check_metric(path: &str, names: &Names) -> Result<(), String> {
 }
 
 /// A variant in which everything that `names` allows is present.
-fn specimen(names: &Names) -> Variant {
+fn example_variant(names: &Names) -> Variant {
     fn blank<T: Default>(names: &[String]) -> Map<T> {
         names.iter().map(|name| (name.clone(), T::default())).collect()
     }
@@ -83,21 +83,11 @@ fn specimen(names: &Names) -> Variant {
 pub(crate) fn metrics(variant: &Variant) -> Map<Option<f64>> {
     let mut found = Map::new();
     let mut add = |path: &str, value: Value| collect(path, &value, &mut found);
-    let measured = &variant.measured;
-    add("", json(&measured.total));
-    add("by_group", json(&measured.by_group));
-    add("by_edge", json(&measured.by_edge));
-    add("commit_origin_ms", json(&measured.commit_origin_ms));
-    add("schedule_lag_ms", json(&measured.schedule_lag_ms));
+    add("", json(&Measurements { series: Vec::new(), ..variant.measured.clone() }));
     add("measured_s", json(&variant.measured_s));
     add("generator_cpu_share", json(&variant.generator_cpu_share));
     let sections = [
         ("cluster", json(&variant.cluster)),
-        ("adapt", json(&measured.adapt)),
-        ("content_aware", json(&measured.content_aware)),
-        ("disk", json(&measured.disk)),
-        ("mirrors", json(&measured.mirrors)),
-        ("replica", json(&measured.replica)),
         ("placement", json(&variant.placement)),
         ("search", json(&variant.search)),
     ];

@@ -3,8 +3,11 @@
 use serde_json::Value;
 
 use crate::measure::Measure;
+use crate::merge::Merge;
 use crate::stats::Estimate;
-use crate::{Figures, Map, Results, Variant, words};
+use crate::{Figures, Map, Measurements, Results, Variant, words};
+
+pub type Breakdown = fn(&Measurements) -> &Map<Figures>;
 
 /// A variant at one point of a sweep, with all its repeats.
 #[derive(Clone)]
@@ -42,6 +45,22 @@ impl<'a> Setup<'a> {
     pub fn narrowed(&self, repeats: Vec<&'a Variant>) -> Self {
         let (total, seconds) = merged(&repeats);
         Self { repeats, total, seconds, ..self.clone() }
+    }
+
+    /// One optional part of the repeats' measurements, merged.
+    pub fn section<T: Merge + Default>(&self, of: fn(&Measurements) -> &Option<T>) -> Option<T> {
+        let mut all = None;
+        self.repeats.iter().for_each(|repeat| all.add(of(&repeat.measured)));
+        all
+    }
+
+    /// A breakdown, such as by edge, merged over the repeats. Numbers come in their order.
+    pub fn parts(&self, of: Breakdown) -> Vec<(String, Figures)> {
+        let mut merged = Map::new();
+        self.repeats.iter().for_each(|repeat| merged.add(of(&repeat.measured)));
+        let mut parts: Vec<_> = merged.into_iter().collect();
+        parts.sort_by_key(|(name, _)| name.parse::<u64>().ok());
+        parts
     }
 
     pub fn value(&self, measure: Measure) -> Option<f64> {
@@ -124,4 +143,9 @@ pub fn environment_settings(results: &Results) -> Map<String> {
     let of_server = environment.server_settings.iter();
     settings.extend(of_server.map(|(key, value)| (format!("server.{key}"), value.clone())));
     settings
+}
+
+/// A run is a simulation in all its variants, or in none.
+pub fn is_simulation(setups: &[Setup]) -> bool {
+    setups.first().is_some_and(|setup| setup.first.placement.is_some())
 }

@@ -4,6 +4,7 @@
 
 mod browser;
 mod data;
+mod keys;
 mod settings;
 mod site;
 mod state;
@@ -17,19 +18,20 @@ use workload::{
     Visitor, Workload,
 };
 
+pub use keys::Keys;
 pub use settings::{COMMENTS, Mix, STORIES, Settings, USERS};
 pub use transitions::{ParseError, Transitions};
 
 /// Sizes outside [`USERS`], [`STORIES`] and [`COMMENTS`] are the caller's to refuse.
 pub fn workload(settings: Settings, data_seed: u64) -> Arc<dyn Workload> {
     let board = Arc::new(data::Board::new(&settings, data_seed));
-    let habits = Arc::new(browser::Habits::new(settings, board.clone(), data_seed));
-    Arc::new(Rubbos { board, habits })
+    let model = Arc::new(browser::BrowsingModel::new(settings, board.clone(), data_seed));
+    Arc::new(Rubbos { board, model })
 }
 
 struct Rubbos {
     board: Arc<data::Board>,
-    habits: Arc<browser::Habits>,
+    model: Arc<browser::BrowsingModel>,
 }
 
 impl Workload for Rubbos {
@@ -47,7 +49,7 @@ impl Workload for Rubbos {
     }
 
     fn browser(&self, visitor: Visitor) -> Box<dyn Browser> {
-        Box::new(browser::Reader::new(self.habits.clone(), visitor))
+        Box::new(browser::Reader::new(self.model.clone(), visitor))
     }
 
     fn app(&self) -> Option<Arc<dyn App>> {

@@ -19,32 +19,20 @@ pub enum Mix {
     Browse,
 }
 
-#[derive(Clone, Debug, PartialEq)]
-pub struct Settings {
-    pub mix: Mix,
-    /// Regular accounts. The authors and the anonymous user come on top.
-    pub users: u32,
-    /// Recent and old ones together.
-    pub stories: u32,
-    /// Recent and old ones together.
-    pub comments: u32,
-    /// Browsers fetch each page's logo.
-    pub images: bool,
-    /// Replaces the mix's table, for authors too unless they have their own.
-    pub transitions: Option<Transitions>,
-    pub author_transitions: Option<Transitions>,
-}
-
-impl Default for Settings {
-    fn default() -> Self {
-        Self {
-            mix: Mix::default(),
-            users: 50_000,
-            stories: 3_000,
-            comments: 90_000,
-            images: false,
-            transitions: None,
-            author_transitions: None,
-        }
+config::section! {
+    #[derive(Clone, Debug, PartialEq)]
+    pub struct Settings {
+        pub mix: Mix,
+        /// Regular accounts. The authors and the anonymous user come on top.
+        pub users: u32 = 50_000,
+        /// Recent and old ones together.
+        pub stories: u32 = 3_000,
+        /// Recent and old ones together.
+        pub comments: u32 = 90_000,
+        /// Browsers fetch each page's logo.
+        pub images: bool = false,
+        /// Replaces the mix's table, for authors too unless they have their own.
+        pub transitions: Option<Transitions>,
+        pub author_transitions: Option<Transitions>,
     }
 }

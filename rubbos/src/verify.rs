@@ -15,11 +15,11 @@ pub async fn check(
 ) -> Result<Vec<Invariant>> {
     let mut found = Vec::new();
     for (name, queries) in rules(board) {
-        let mut offenders = 0;
+        let mut violations = 0;
         for sql in queries {
-            offenders += db.count(&sql, &[]).await?;
+            violations += db.count(&sql, &[]).await?;
         }
-        found.push(Invariant::no_offenders(name, offenders));
+        found.push(Invariant::no_offenders(name, violations));
     }
     found.push(ratings_balance(board, db).await?);
     if let Some(effects) = effects {
@@ -44,7 +44,7 @@ fn rules(board: &Board) -> Vec<(&'static str, Vec<String>)> {
         |table| format!("SELECT COUNT(*) FROM {table} n JOIN old_{table} o ON o.id = n.id");
     let story_tables = ["stories", "old_stories", "submissions"];
     let written = story_tables.into_iter().chain(Era::BOTH.map(Era::comment_table));
-    let first_new_story = board.shelf(Era::Recent).stories.end;
+    let first_new_story = board.partition(Era::Recent).stories.end;
 
     let childs = comments_where(&|table| {
         format!(
@@ -114,10 +114,10 @@ async fn counts(
     let users = rows_from(db, "users", board.last_user() + 1).await?;
     let mut comments = 0;
     for era in Era::BOTH {
-        comments += rows_from(db, era.comment_table(), board.shelf(era).comments.end).await?;
+        comments += rows_from(db, era.comment_table(), board.partition(era).comments.end).await?;
     }
     let votes = rows_from(db, "moderator_log", 0).await?;
-    let stories = rows_from(db, "stories", board.shelf(Era::Recent).stories.end).await?;
+    let stories = rows_from(db, "stories", board.partition(Era::Recent).stories.end).await?;
     let waiting = rows_from(db, "submissions", 0).await?;
 
     let [written, submitted, accepted, rejected] =

@@ -1,8 +1,8 @@
 //! The scenarios that are embedded in the program.
 
-use crate::error::Result;
+use config::{Node, Place, Result};
+
 use crate::syntax;
-use crate::tree::{Node, Place};
 
 /// Before a name, means the built-in even if a file has that name.
 pub const PREFIX: &str = "builtin:";

@@ -2,17 +2,15 @@
 
 use std::{collections::BTreeMap, sync::Arc};
 
+use config::{Error, Key, Node, Result, limits, missing_file, printable, tree};
 use serde_json::Value as Json;
 
-use crate::error::{Error, Result, printable};
-use crate::key::Key;
 use crate::outline::{Outline, Variant};
-use crate::overrides::{self, Override};
-use crate::resolve::{self, Resolver};
-use crate::rules::{Rules, Vocabulary};
-use crate::settings::{Clock, Settings};
-use crate::tree::{self, Node};
-use crate::{Plan, limits};
+use crate::overrides::Override;
+use crate::plan::public_json;
+use crate::resolve::Resolver;
+use crate::rules::{Rules, WorkloadNames};
+use crate::{Clock, Group, Plan, Settings, overrides, rules};
 
 /// The settings that one process and one database serve for the whole run.
 const SHARED_KEYS: [&str; 3] = ["database.url", "clock", "threads"];
@@ -28,7 +26,7 @@ pub struct Draft {
     pub written: Node,
     /// Its settings as results show them.
     pub in_force: Node,
-    pub vocabulary: Arc<Vocabulary>,
+    pub workload_names: Arc<WorkloadNames>,
 }
 
 impl Draft {
@@ -39,15 +37,6 @@ impl Draft {
     pub fn value(&self, key: &Key) -> Option<Json> {
         self.in_force.find(key).map(Node::to_json)
     }
-}
-
-/// The settings as results show them: every key, in its one spelling, and no password.
-pub fn public_json(settings: &Settings) -> Json {
-    let mut settings = settings.clone();
-    settings.database = settings.database.redacted();
-    settings.database.costs_from =
-        settings.database.costs_from.map(|run| run.to_string_lossy().into_owned().into());
-    serde_json::to_value(settings).expect("its keys are text, and so are its paths by now")
 }
 
 pub fn drafts(outline: &Outline, resolver: &mut Resolver) -> Result<Vec<Draft>> {
@@ -73,7 +62,7 @@ pub fn drafts(outline: &Outline, resolver: &mut Resolver) -> Result<Vec<Draft>> 
                 );
                 return Err(Error::new(problem).at(&outline.base.place));
             }
-            crate::placement::check_keys(drafts.first().unwrap_or(&draft), &draft)?;
+            check_placement(drafts.first().unwrap_or(&draft), &draft)?;
             check_shared(drafts.first().unwrap_or(&draft), &draft)?;
             check_distinct(&drafts, &draft, variant, outline)?;
             drafts.push(draft);
@@ -114,8 +103,8 @@ impl Drafter<'_> {
         let mut overrides = values(&swept);
         let label = label(variant, &overrides);
         overrides.extend(values(&variant.overrides));
-        let vocabulary = (self.rules.check(&settings))
-            .and_then(|vocabulary| check_costs(&settings).map(|()| vocabulary))
+        let workload_names = (self.rules.check(&settings))
+            .and_then(|workload_names| check_costs(&settings).map(|()| workload_names))
             .map_err(|error| error.located(&written).in_plan(label.as_deref()))?;
 
         let policy = settings.placement.as_ref().map(|placement| placement.policy.as_str());
@@ -129,7 +118,7 @@ impl Drafter<'_> {
             label,
             written,
             in_force,
-            vocabulary,
+            workload_names,
         })
     }
 }
@@ -149,11 +138,9 @@ fn label(variant: &Variant, swept: &BTreeMap<String, Json>) -> Option<String> {
 /// On the real clock the saved run is not used, so it need not be there.
 fn check_costs(settings: &Settings) -> Result<()> {
     match &settings.database.costs_from {
-        Some(run) if settings.clock == Clock::Virtual && !run.exists() => Err(Error::of_value(
-            "database.costs_from",
-            run.to_string_lossy(),
-            resolve::missing(run),
-        )),
+        Some(run) if settings.clock == Clock::Virtual && !run.exists() => {
+            Err(Error::of_value("database.costs_from", run.to_string_lossy(), missing_file(run)))
+        }
         _ => Ok(()),
     }
 }
@@ -197,6 +184,32 @@ fn check_distinct(
             return Err(
                 Error::of_value(axis.key.clone(), draft.value(&axis.key), problem).at(&axis.place)
             );
+        }
+    }
+    Ok(())
+}
+
+/// Refuses a run that is only partly a simulation, and the keys that a simulation does not read.
+fn check_placement(first: &Draft, draft: &Draft) -> Result<()> {
+    let simulated = |draft: &Draft| draft.plan.settings.placement.is_some();
+    if simulated(first) != simulated(draft) {
+        let problem = "is set in some variants only; give the whole scenario a [placement]";
+        let culprit = if simulated(draft) { draft } else { first };
+        return Err(culprit.blame(Error::of_key("placement", problem)));
+    }
+    if simulated(draft) {
+        // Every scenario is given a blank group, and a rule has refused any database but the usual.
+        let groups = draft.written.child("browsers").map(Node::to_json);
+        let blank = groups == Some(serde_json::json!([{ "name": Group::default().name }]));
+        let harmless =
+            |key: &Key| key.parts() == ["database", "url"] || key[0] == "browsers" && blank;
+        let unread = rules::placement::remove_unread(&mut draft.written.clone(), &Key::default());
+        if let Some(key) = unread.into_iter().find(|key| !harmless(key)) {
+            let problem = format!(
+                "has no effect: [placement] reads only its own keys and {}; remove it",
+                rules::placement::READ_KEYS.join(", ")
+            );
+            return Err(draft.blame(Error::of_key(key, problem)));
         }
     }
     Ok(())

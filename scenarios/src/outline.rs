@@ -1,42 +1,13 @@
-//! A scenario taken apart: its heading, base settings, variants, sweep and `--set` arguments.
+//! A scenario taken apart: its metadata, base settings, variants, sweep and `--set` arguments.
 
-use schemars::JsonSchema;
-use serde::{Deserialize, Serialize};
+use config::{Error, Key, Node, Place, Result, Value, at_most, limits, names, printable};
 
-use crate::error::{Error, Result, printable};
-use crate::key::Key;
-use crate::overrides::{self, Override};
-use crate::spelling::{Spelling, Whole};
-use crate::tree::{Node, Place, Value};
-use crate::{limits, names, rules, typed};
-
-/// The keys that are not settings, so that no variant can change them.
-pub const OUTER_KEYS: [&str; 8] =
-    ["name", "description", "repeat", "format", "variants", "sweep", "thresholds", "$schema"];
-
-#[derive(Serialize, Deserialize, JsonSchema)]
-#[serde(default)]
-pub struct Heading {
-    /// The version of the scenario format.
-    #[serde(with = "Whole::<u32, 1, { limits::FORMAT as u64 }>")]
-    pub format: u32,
-    /// By default, the file's name without its ending.
-    pub name: String,
-    /// What the scenario is for. The report shows it.
-    pub description: String,
-    /// How many times each variant runs.
-    #[serde(with = "Whole::<u32, 1, 1_000>")]
-    pub repeat: u32,
-}
-
-impl Default for Heading {
-    fn default() -> Self {
-        Self { format: limits::FORMAT, name: String::new(), description: String::new(), repeat: 1 }
-    }
-}
+use crate::overrides::Override;
+use crate::settings::outer::{Metadata, OUTER_KEYS};
+use crate::{overrides, typed};
 
 pub struct Outline {
-    pub heading: Heading,
+    pub metadata: Metadata,
     pub base: Node,
     pub variants: Vec<Variant>,
     pub sweep: Vec<Axis>,
@@ -85,14 +56,14 @@ impl Outline {
             let group = Node::empty_table(&tree.place);
             tree.put("browsers", Node::new(Value::List(vec![group]), &tree.place));
         }
-        overrides::name_members(&mut tree);
+        overrides::prepare(&mut tree);
         let variants = sections(outer.take("variants"), "variants", limits::PLANS);
         let thresholds = sections(outer.take("thresholds"), "thresholds", limits::THRESHOLDS);
         let sweep = outer.take("sweep");
         outer.take("$schema");
         let mut outline = Self {
             // First, as a newer format would explain any other problem.
-            heading: heading(&outer)?,
+            metadata: metadata(&outer)?,
             base: tree,
             variants: variants?.into_iter().map(Variant::read).collect::<Result<_>>()?,
             sweep: Vec::new(),
@@ -217,7 +188,7 @@ impl Axis {
     }
 }
 
-fn heading(outer: &Node) -> Result<Heading> {
+fn metadata(outer: &Node) -> Result<Metadata> {
     let format = outer.child("format").and_then(|format| format.to_json().as_f64());
     if format.is_some_and(|format| format > limits::FORMAT.into()) {
         let problem = format!(
@@ -226,10 +197,10 @@ fn heading(outer: &Node) -> Result<Heading> {
         );
         return Err(Error::of_value("format", format, problem).located(outer));
     }
-    let heading: Heading = typed::read(outer, Key::default())?;
-    match names::flaw(&heading.name) {
-        Some(flaw) => Err(Error::of_value("name", heading.name, flaw).located(outer)),
-        None => Ok(heading),
+    let metadata: Metadata = typed::read(outer, Key::default())?;
+    match names::flaw(&metadata.name) {
+        Some(flaw) => Err(Error::of_value("name", metadata.name, flaw).located(outer)),
+        None => Ok(metadata),
     }
 }
 
@@ -240,7 +211,7 @@ fn sections(list: Option<Node>, name: &str, most: usize) -> Result<Vec<Node>> {
     let is_section = |member: &Node| matches!(member.value, Value::Table(_));
     match list.items().filter(|members| members.iter().all(is_section)) {
         Some(members) => {
-            rules::at_most(name, members.len(), most).map_err(|error| error.at(&list.place))?;
+            at_most(name, members.len(), most).map_err(|error| error.at(&list.place))?;
             Ok(members)
         }
         None => Err(Error::new(typed::wrong_shape(&key, true)).about(&key, &list)),

@@ -1,12 +1,8 @@
 //! What a variant, a point of the sweep or `--set` changes, and how it is applied to a tree.
 
-use std::path::Path;
+use config::{Error, Key, Node, Place, Result, Value, names, printable};
 
-use crate::app::App;
-use crate::error::{Error, Result, printable};
-use crate::key::Key;
-use crate::tree::{Node, Place, Value};
-use crate::{names, syntax, typed};
+use crate::{App, syntax, typed, workloads};
 
 /// No scenario key comes near this many parts; the limit bounds recursion.
 const KEY_PARTS: usize = 32;
@@ -57,30 +53,18 @@ impl Override {
     /// The keys that cannot stay beside this one, such as a group's `count` beside its `rate`.
     fn displaced_keys(&self) -> Vec<Key> {
         let Some((last, section)) = self.key.split_last() else { return Vec::new() };
-        let rivals: &[&str] = match self.key.parts()[..] {
+        let exclusive: &[&str] = match self.key.parts()[..] {
             ["browsers", _, "count"] => &["rate", "arrivals", "max_browsers"],
             ["browsers", _, "rate"] => &["count"],
-            ["workload", "scripts", _, "sql" | "file" | "builtin"] => &["sql", "file", "builtin"],
-            ["workload", name] => {
-                let pair = FILE_AND_TEXT.iter().find(|pair| pair.contains(&name));
-                pair.map_or(&[], |pair| pair)
-            }
-            _ => &[],
+            _ => workloads::file_key(&self.key).map_or(&[], |(file, _)| file.exclusive),
         };
-        rivals
+        exclusive
             .iter()
-            .filter(|rival| **rival != last)
-            .map(|rival| Key::from(section).child(rival))
+            .filter(|other| **other != last)
+            .map(|other| Key::from(section).child(other))
             .collect()
     }
 }
-
-/// Keys of `[workload]` that name a file, each with the key that holds the same as text.
-pub const FILE_AND_TEXT: [[&str; 2]; 3] = [
-    ["setup_file", "setup"],
-    ["transitions", "transitions_text"],
-    ["author_transitions", "author_transitions_text"],
-];
 
 /// Applies the overrides of one variant, sweep point or command line. They displace inherited
 /// keys but not each other, so a `count` and a `rate` given together are still refused.
@@ -97,7 +81,7 @@ pub fn apply(tree: &mut Node, overrides: &[Override]) -> Result<()> {
     for change in overrides {
         put(tree, change)
             .map_err(|problem| Error::of_key(change.key.clone(), problem).at(&change.node.place))?;
-        name_members(tree);
+        prepare(tree);
     }
     Ok(())
 }
@@ -107,12 +91,13 @@ fn drop_keys_of_old_app(tree: &mut Node, new: &Node) {
     let Some(section) = tree.find_mut(&Key::parse("workload")) else { return };
     let old = section.child("app").map_or(Some(App::default()), app);
     let (Some(old), Some(new)) = (old, app(new)) else { return };
-    let mix = section.child("mix").and_then(Node::as_text);
-    if old != new && mix.is_some_and(|mix| names::word(mix, &old.mixes()).is_some()) {
-        section.take("mix");
-    }
-    for key in old.keys().iter().filter(|key| !new.keys().contains(key)) {
-        section.take(key);
+    let (switched, old, new) = (old != new, workloads::of(old), workloads::of(new));
+    for key in old.schemas.keys() {
+        let typed = section.child(key).and_then(Node::as_text);
+        let is_old_word = typed.is_some_and(|typed| names::word(typed, &old.words(key)).is_some());
+        if switched && (is_old_word || !new.schemas.contains_key(key)) {
+            section.take(key);
+        }
     }
 }
 
@@ -156,27 +141,13 @@ fn put(tree: &mut Node, Override { key, node }: &Override) -> std::result::Resul
     Ok(())
 }
 
-/// Gives groups and scripts their default names, by which overrides and errors find them.
-pub fn name_members(tree: &mut Node) {
-    name_each(tree, "browsers", |number, _| match number {
+/// Gives the members of lists their default names, by which overrides and errors find them.
+pub fn prepare(tree: &mut Node) {
+    tree.name_members("browsers", |number, _| match number {
         1 => "normal".into(),
         _ => format!("group{number}"),
     });
-    name_each(tree, "workload.scripts", |number, script| {
-        let text = |key| script.child(key).and_then(Node::as_text);
-        let stem = text("file").and_then(|file| Path::new(file).file_stem()?.to_str());
-        let builtin = text("builtin").and_then(|typed| script::builtin(&typed.to_lowercase()).ok());
-        stem.or(builtin.map(|builtin| builtin.0)).map_or(format!("script{number}"), String::from)
-    });
-}
-
-fn name_each(tree: &mut Node, list: &str, name: impl Fn(usize, &Node) -> String) {
-    let Some(Node { value: Value::List(members), .. }) = tree.find_mut(&Key::parse(list)) else {
-        return;
-    };
-    for (index, member) in members.iter_mut().enumerate() {
-        if member.child("name").is_none() {
-            member.put("name", Node::new(Value::text(name(index + 1, member)), &member.place));
-        }
+    if let Some(section) = tree.find_mut(&Key::parse("workload")) {
+        workloads::ALL.iter().for_each(|declared| (declared.prepare)(section));
     }
 }

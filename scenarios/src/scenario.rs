@@ -1,20 +1,15 @@
 //! A loaded scenario, and the ways to get one.
 
-use std::{collections::BTreeMap, path::Path};
+use std::path::Path;
 
-use serde::{Deserialize, Serialize};
+use config::{Error, Node, Place, Result, Value, names, printable};
 use serde_json::Value as Json;
 
-use crate::builtin::{self, builtins};
-use crate::error::{Error, Result, printable};
-use crate::key::Key;
 use crate::outline::Outline;
-use crate::record::Record;
 use crate::resolve::Resolver;
 use crate::rules::Rules;
-use crate::settings::Settings;
-use crate::tree::{Node, Place, Value};
-use crate::{expand, idle, names, overrides, syntax, thresholds, typed};
+use crate::saved::SavedScenario;
+use crate::{Plan, Settings, builtin, builtins, expand, overrides, syntax, thresholds, unused};
 
 #[derive(Clone, Debug)]
 pub struct Scenario {
@@ -30,16 +25,7 @@ pub struct Scenario {
     pub notes: Vec<String>,
     /// For each threshold that needs an audit, its variant and what to say without one.
     audited_thresholds: Vec<(Option<String>, Error)>,
-    record: Record,
-}
-
-/// One variant at one point of the sweep. It needs no file, so it can be sent to an agent.
-#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
-pub struct Plan {
-    pub name: String,
-    /// The variant's and the sweep's keys, with the values in force.
-    pub overrides: BTreeMap<String, Json>,
-    pub settings: Settings,
+    resolved: SavedScenario,
 }
 
 /// Loads a file or a built-in. `sets` are `KEY=VALUE` arguments, of which the last wins.
@@ -124,21 +110,21 @@ fn from_tree(tree: Node, default_name: &str, sets: &[String]) -> Result<Scenario
     let mut base = resolver.settings(&written)?;
 
     let drafts = expand::drafts(&outline, &mut resolver)?;
-    let notes = idle::check(&drafts)?;
+    let notes = unused::check(&drafts)?;
     let checked = outline.thresholds.iter().map(|node| thresholds::check(node, &drafts));
     let checked = checked.collect::<Result<Vec<_>>>()?;
 
     let first = &drafts[0].plan.settings;
     base.database.url.clone_from(&first.database.url);
     (base.clock, base.threads) = (first.clock, first.threads);
-    let record = Record::new(&outline, &base, &written, &drafts);
+    let resolved = SavedScenario::new(&outline, &base, &written, &drafts);
     if base != *first && Rules::default().check(&base).is_err() {
         base = first.clone();
     }
     Ok(Scenario {
-        name: outline.heading.name,
-        description: outline.heading.description.trim().into(),
-        repeat: outline.heading.repeat,
+        name: outline.metadata.name,
+        description: outline.metadata.description.trim().into(),
+        repeat: outline.metadata.repeat,
         base,
         plans: drafts.into_iter().map(|draft| draft.plan).collect(),
         audited_thresholds: (checked.iter())
@@ -146,7 +132,7 @@ fn from_tree(tree: Node, default_name: &str, sets: &[String]) -> Result<Scenario
             .collect(),
         thresholds: checked.into_iter().map(|each| each.threshold).collect(),
         notes,
-        record,
+        resolved,
     })
 }
 
@@ -172,7 +158,7 @@ impl Scenario {
         self.plans.retain(|plan| chosen.contains(&plan.name));
         self.thresholds.retain(|threshold| concerned(&threshold.variant));
         self.audited_thresholds.retain(|(variant, _)| concerned(variant));
-        self.record.keep_variants(&chosen);
+        self.resolved.keep_variants(&chosen);
         Ok(())
     }
 
@@ -186,32 +172,6 @@ impl Scenario {
 
     /// Every key, with passwords redacted and files inlined. It loads again as a JSON scenario.
     pub fn resolved(&self) -> Json {
-        self.record.to_json(&self.thresholds)
-    }
-}
-
-impl Plan {
-    /// Checks a plan that did not come from [`load`], by the same rules. Reads no file.
-    pub fn validate(&self) -> Result<()> {
-        let place = Place::new(format!("plan \"{}\"", printable(&self.name)), "");
-        let workload = &self.settings.workload;
-        let files = [&workload.setup_file, &workload.transitions, &workload.author_transitions];
-        if files
-            .into_iter()
-            .chain(workload.scripts.iter().map(|script| &script.file))
-            .any(Option::is_some)
-        {
-            return Err(Error::of_key(
-                "workload",
-                "names a file; send the file's text in its place",
-            )
-            .at(&place));
-        }
-        // Ranges are checked in reading, so read the settings again.
-        typed::read::<Settings>(
-            &Node::from_json(expand::public_json(&self.settings), &place),
-            Key::default(),
-        )?;
-        Rules::default().check(&self.settings).map(drop).map_err(|error| error.at(&place))
+        self.resolved.to_json(&self.thresholds)
     }
 }

@@ -2,14 +2,12 @@
 
 use std::sync::LazyLock;
 
+use config::{Key, names};
 use schemars::{JsonSchema, generate::SchemaSettings};
 use serde_json::{Value as Json, json};
 
-use crate::key::Key;
-use crate::names;
-use crate::outline::{Heading, OUTER_KEYS};
-use crate::settings::Settings;
-use crate::thresholds::Threshold;
+use crate::Settings;
+use crate::settings::outer::{Metadata, OUTER_KEYS, Threshold};
 
 static ALL_KEYS: LazyLock<Vec<String>> = LazyLock::new(|| {
     let mut keys = Vec::new();
@@ -34,7 +32,7 @@ fn document() -> Json {
     }
     let mut document = schema_of::<Settings>();
     document["title"] = "flashbench scenario".into();
-    let (heading, settings) = (schema_of::<Heading>(), document["properties"].take());
+    let (metadata, settings) = (schema_of::<Metadata>(), document["properties"].take());
     let lists = json!({
         "variants": {
             "description": "Each overrides any of the settings, and starts from the same data.",
@@ -49,7 +47,7 @@ fn document() -> Json {
         "thresholds": { "description": "Limits on the results.", "type": "array", "items": threshold },
         "$schema": { "description": "Where editors find this schema.", "type": "string" },
     });
-    let parts = [&heading["properties"], &settings, &lists];
+    let parts = [&metadata["properties"], &settings, &lists];
     let properties = parts.into_iter().filter_map(Json::as_object).flatten();
     document["properties"] =
         properties.map(|(key, schema)| (key.clone(), schema.clone())).collect();

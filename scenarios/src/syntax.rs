@@ -4,14 +4,11 @@
 
 use std::{cell::Cell, collections::HashSet, fmt, io::Read, path::Path};
 
+use config::{Error, Node, Place, Result, Value, limits, printable};
 use serde::de::{self, DeserializeSeed};
 use serde_json::Value as Json;
 use toml::de::{DeTable, DeValue};
 use workload::text::{self, CodePage};
-
-use crate::error::{Error, Result, printable};
-use crate::limits;
-use crate::tree::{Node, Place, Value};
 
 /// Stands for each letter of an unknown code page. It is a private-use character.
 const UNKNOWN_LETTER: char = '\u{f8f0}';

@@ -3,28 +3,11 @@
 use std::collections::HashSet;
 use std::sync::Arc;
 
-use schemars::JsonSchema;
-use serde::Deserialize;
+use config::{Error, Key, Node, Result, names};
 
-use crate::error::{Error, Result};
 use crate::expand::Draft;
-use crate::key::Key;
-use crate::tree::Node;
-use crate::{names, typed};
-
-/// Needs `min`, `max` or both. A breach makes the run exit with status 3.
-#[derive(Default, Deserialize, JsonSchema)]
-#[serde(default, deny_unknown_fields)]
-pub struct Threshold {
-    /// A path in a variant's result, such as query_latency_ms.p99.
-    metric: String,
-    /// Judges only the variant of this name.
-    variant: Option<String>,
-    /// The lowest value that passes.
-    min: Option<f64>,
-    /// The highest value that passes.
-    max: Option<f64>,
-}
+use crate::settings::outer::Threshold;
+use crate::typed;
 
 pub struct Checked {
     pub threshold: reports::Threshold,
@@ -71,7 +54,7 @@ pub fn check(node: &Node, drafts: &[Draft]) -> Result<Checked> {
         (metric.trim().to_string(), None, HashSet::new());
     for draft in judged {
         let mut names = result_names(draft, &metric);
-        if !seen.insert((Arc::as_ptr(&draft.vocabulary), names.groups.clone(), names.edges)) {
+        if !seen.insert((Arc::as_ptr(&draft.workload_names), names.groups.clone(), names.edges)) {
             continue;
         }
         let place = &node.child("metric").unwrap_or(node).place;
@@ -94,12 +77,12 @@ pub fn check(node: &Node, drafts: &[Draft]) -> Result<Checked> {
 }
 
 fn result_names(draft: &Draft, metric: &str) -> reports::Names {
-    let (settings, vocabulary) = (&draft.plan.settings, &draft.vocabulary);
+    let (settings, workload_names) = (&draft.plan.settings, &draft.workload_names);
     // Listing the metrics of 1,000 edges is slow, and only some paths need them.
     let by_edge = metric.to_lowercase().contains("edge");
     reports::Names {
-        templates: vocabulary.templates.iter().map(|template| template.name.clone()).collect(),
-        interactions: vocabulary.interactions.clone(),
+        templates: workload_names.templates.iter().map(|template| template.name.clone()).collect(),
+        interactions: workload_names.interactions.clone(),
         groups: settings.browsers.iter().map(|group| group.name.clone()).collect(),
         edges: if by_edge { settings.topology.edges } else { 1 },
         audit: true,

@@ -1,12 +1,10 @@
 //! Reads a tree into serde types, with messages for people and the place of each problem.
 
+use config::{Error, Key, Node, Result, Value, names};
 use serde::de::{self, DeserializeOwned, DeserializeSeed, IntoDeserializer, Visitor};
 use serde_json::Value as Json;
 
-use crate::error::{Error, Result};
-use crate::key::Key;
-use crate::tree::{Node, Value};
-use crate::{names, schema};
+use crate::schema;
 
 /// `key` is where `node` stands in the scenario.
 pub fn read<T: DeserializeOwned>(node: &Node, key: Key) -> Result<T> {

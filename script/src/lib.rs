@@ -10,6 +10,7 @@ mod client;
 mod error;
 mod expression;
 mod file;
+mod keys;
 mod outline;
 mod parser;
 mod program;
@@ -23,23 +24,20 @@ use std::sync::Arc;
 pub use builtins::builtin;
 pub use error::{Error, Result};
 pub use file::read;
+pub use keys::Keys;
 
 /// The size limit of a script, and of `setup`.
 pub const MAX_BYTES: u64 = 1 << 20;
 
-#[derive(Clone, Debug)]
-pub struct Settings {
-    pub scripts: Vec<Source>,
-    /// Plain SQL to run before each variant. Its name and weight are not used.
-    pub setup: Option<Source>,
-    /// As pgbench's `-D`. The last of a name counts.
-    pub variables: Vec<(String, String)>,
-    pub scale: u32,
-}
-
-impl Default for Settings {
-    fn default() -> Self {
-        Self { scripts: Vec::new(), setup: None, variables: Vec::new(), scale: 1 }
+config::section! {
+    #[derive(Clone, Debug)]
+    pub struct Settings {
+        pub scripts: Vec<Source>,
+        /// Plain SQL to run before each variant. Its name and weight are not used.
+        pub setup: Option<Source>,
+        /// As pgbench's `-D`. The last of a name counts.
+        pub variables: Vec<(String, String)>,
+        pub scale: u32 = 1,
     }
 }
 

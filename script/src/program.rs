@@ -5,8 +5,8 @@ use std::{collections::HashSet, sync::Arc};
 use db::Engine;
 use rand::RngExt;
 use workload::{
-    App, BoxFuture, Browser, Data, Effects, Inspector, Interaction, Invariant, Ranking, Rng,
-    Scripted, Template, Visitor, Workload,
+    BoxFuture, Browser, Data, Inspector, Interaction, Ranking, Rng, Scripted, Template, Visitor,
+    Workload,
 };
 
 use crate::{
@@ -201,10 +201,6 @@ impl Workload for Scripts {
         Box::new(Client::new(self.0.clone(), visitor))
     }
 
-    fn app(&self) -> Option<Arc<dyn App>> {
-        None
-    }
-
     fn check_data<'a>(&'a self, db: &'a mut dyn Inspector) -> BoxFuture<'a, Option<String>> {
         Box::pin(crate::scale::mismatch(&self.0, db))
     }
@@ -212,14 +208,5 @@ impl Workload for Scripts {
     fn warnings(&self) -> Vec<String> {
         let statements = self.0.scripts.iter().flat_map(|script| &script.statements);
         statements.flat_map(|statement| statement.seen.warnings(&statement.label)).collect()
-    }
-
-    /// Nothing is known of what should hold in a user's tables.
-    fn verify<'a>(
-        &'a self,
-        _: &'a mut dyn Inspector,
-        _: Option<&'a Effects>,
-    ) -> BoxFuture<'a, workload::Result<Vec<Invariant>>> {
-        Box::pin(std::future::ready(Ok(Vec::new())))
     }
 }

@@ -5,18 +5,17 @@
 mod browser;
 mod content;
 mod from_log;
+mod keys;
 mod listing;
 mod synthetic;
 
 use std::{ops::RangeInclusive, sync::Arc, time::Duration};
 
 pub use from_log::listing_of_log;
+pub use keys::Keys;
 pub use listing::Listing;
 pub use synthetic::Shape;
-use workload::{
-    App, BoxFuture, Browser, Data, Effects, Files, Inspector, Interaction, Invariant, Result,
-    Template, Visitor, Workload,
-};
+use workload::{Browser, Data, Files, Interaction, Template, Visitor, Workload};
 
 use crate::{browser::Viewer, content::Content};
 
@@ -50,19 +49,7 @@ impl Workload for StaticSite {
         Box::new(Viewer::new(self.0.clone(), visitor))
     }
 
-    fn app(&self) -> Option<Arc<dyn App>> {
-        None
-    }
-
     fn files(&self) -> Option<Arc<dyn Files>> {
         Some(self.0.clone())
-    }
-
-    fn verify<'a>(
-        &'a self,
-        _: &'a mut dyn Inspector,
-        _: Option<&'a Effects>,
-    ) -> BoxFuture<'a, Result<Vec<Invariant>>> {
-        Box::pin(async { Ok(Vec::new()) })
     }
 }

@@ -9,19 +9,15 @@ use crate::{
     listing::{Entry, Listing},
 };
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub struct Shape {
-    pub pages: u32,
-    /// In each page. The first is the site's logo, and the others are the page's own.
-    pub objects: u32,
-    /// The means of log-normal sizes.
-    pub page_size: u64,
-    pub object_size: u64,
-}
-
-impl Default for Shape {
-    fn default() -> Self {
-        Self { pages: 100, objects: 4, page_size: 10_000, object_size: 12_000 }
+config::section! {
+    #[derive(Clone, Copy, Debug, PartialEq, Eq)]
+    pub struct Shape {
+        pub pages: u32 = 100,
+        /// In each page. The first is the site's logo, and the others are the page's own.
+        pub objects: u32 = 4,
+        /// The means of log-normal sizes.
+        pub page_size: u64 = 10_000,
+        pub object_size: u64 = 12_000,
     }
 }
 

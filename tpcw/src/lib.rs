@@ -6,6 +6,7 @@ mod browser;
 mod calendar;
 mod data;
 mod interaction;
+mod keys;
 mod mix;
 mod money;
 mod pictures;
@@ -16,6 +17,7 @@ mod vocabulary;
 
 use std::{ops::RangeInclusive, sync::Arc};
 
+pub use keys::Keys;
 pub use mix::Mix;
 use workload::{
     App, BoxFuture, Browser, Data, Effects, Files, Inspector, Interaction, Invariant, Result,
@@ -23,7 +25,7 @@ use workload::{
 };
 
 use crate::{
-    browser::{Habits, Shopper},
+    browser::{BrowsingModel, Shopper},
     data::Bookstore,
     interaction::Kind,
     scale::Scale,
@@ -39,26 +41,16 @@ pub const PROMOTIONS: RangeInclusive<u32> = 1..=*ITEMS.end();
 const PURCHASE: &str = "purchase";
 const REGISTRATION: &str = "registration";
 
-#[derive(Clone, Debug, PartialEq, Eq)]
-pub struct Settings {
-    pub mix: Mix,
-    pub items: u32,
-    pub customers: u32,
-    /// The size of the set that promotions are drawn from; `None` for any book.
-    pub promotions: Option<u32>,
-    /// Whether browsers fetch a page's images.
-    pub images: bool,
-}
-
-impl Default for Settings {
-    fn default() -> Self {
-        Self {
-            mix: Mix::Shopping,
-            items: 10_000,
-            customers: 28_800,
-            promotions: None,
-            images: false,
-        }
+config::section! {
+    #[derive(Clone, Debug, PartialEq, Eq)]
+    pub struct Settings {
+        pub mix: Mix = Mix::Shopping,
+        pub items: u32 = 10_000,
+        pub customers: u32 = 28_800,
+        /// The size of the set that promotions are drawn from; `None` for any book.
+        pub promotions: Option<u32>,
+        /// Whether browsers fetch a page's images.
+        pub images: bool = false,
     }
 }
 
@@ -69,7 +61,7 @@ pub fn workload(settings: Settings, data_seed: u64) -> Arc<dyn Workload> {
     Arc::new(Tpcw {
         scale,
         mix: settings.mix,
-        habits: Arc::new(Habits::new(scale, &settings)),
+        model: Arc::new(BrowsingModel::new(scale, &settings)),
         shop: Arc::new(Shop::new(scale)),
     })
 }
@@ -77,7 +69,7 @@ pub fn workload(settings: Settings, data_seed: u64) -> Arc<dyn Workload> {
 struct Tpcw {
     scale: Scale,
     mix: Mix,
-    habits: Arc<Habits>,
+    model: Arc<BrowsingModel>,
     shop: Arc<Shop>,
 }
 
@@ -97,7 +89,7 @@ impl Workload for Tpcw {
     }
 
     fn browser(&self, visitor: Visitor) -> Box<dyn Browser> {
-        Box::new(Shopper::new(self.habits.clone(), visitor))
+        Box::new(Shopper::new(self.model.clone(), visitor))
     }
 
     fn app(&self) -> Option<Arc<dyn App>> {

@@ -8,6 +8,7 @@ mod browser;
 mod checks;
 mod error;
 mod files;
+mod keys;
 mod popularity;
 mod random;
 mod session;
@@ -24,6 +25,7 @@ pub use checks::{Effect, Effects, Inspector, Invariant};
 pub use error::{Error, Result};
 pub use files::{File, Files};
 pub use futures_util::future::BoxFuture;
+pub use keys::{Context, FileKey, Keys};
 pub use popularity::{Popularity, Ranking};
 pub use random::{Rng, seeded};
 pub use session::{Handle, Reply, Session};
@@ -47,7 +49,9 @@ pub trait Workload: Send + Sync {
     fn browser(&self, visitor: Visitor) -> Box<dyn Browser>;
 
     /// The site that an edge serves. Without it or files, browsers use direct transport.
-    fn app(&self) -> Option<Arc<dyn App>>;
+    fn app(&self) -> Option<Arc<dyn App>> {
+        None
+    }
 
     /// What the origin can serve as static content, and copy to mirrors.
     fn files(&self) -> Option<Arc<dyn Files>> {
@@ -58,9 +62,11 @@ pub trait Workload: Send + Sync {
     /// warm-up included; without it, the invariants that need it are left out.
     fn verify<'a>(
         &'a self,
-        db: &'a mut dyn Inspector,
-        effects: Option<&'a Effects>,
-    ) -> BoxFuture<'a, Result<Vec<Invariant>>>;
+        _db: &'a mut dyn Inspector,
+        _effects: Option<&'a Effects>,
+    ) -> BoxFuture<'a, Result<Vec<Invariant>>> {
+        Box::pin(std::future::ready(Ok(Vec::new())))
+    }
 
     /// Says so if the workload's settings do not fit the user's own tables.
     fn check_data<'a>(&'a self, _db: &'a mut dyn Inspector) -> BoxFuture<'a, Option<String>> {

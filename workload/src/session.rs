@@ -1,4 +1,4 @@
-//! The query handle: a workload's only way to the database, the time and chance.
+//! The query handle: a workload's only way to the database, the time and random numbers.
 
 use std::{future::Ready, sync::Arc, time::Duration};
 

@@ -8,7 +8,7 @@ use std::{collections::VecDeque, iter::StepBy, ops::Range, sync::Arc};
 use parking_lot::Mutex;
 use rand::RngExt;
 use rand_distr::Exp1;
-use scenarios::{App, Arrivals, Group, Settings};
+use scenarios::{Arrivals, Group, Settings};
 use tokio::task::JoinSet;
 use workload::seeded;
 
@@ -56,7 +56,7 @@ struct Member {
 /// for must run. A `max_browsers` that is both large and beyond the connections is only a ceiling.
 fn takes_turns(settings: &Settings, group: &Group) -> bool {
     let clients: u32 = members(settings).map(|(_, ids)| ids.len() as u32).sum();
-    settings.workload.app == App::Sql
+    settings.workload.app.is_scripted
         && (group.max_browsers < Group::default().max_browsers
             || clients.div_ceil(settings.topology.edges) <= settings.database.connections)
 }

@@ -65,7 +65,7 @@ pub async fn run(args: SqlArgs, stop: &Stop) -> Result<()> {
     let draft = resolve(&tree)?;
     let clients: u32 = crate::browsers::members(&draft.base).map(|(_, ids)| ids.len() as u32).sum();
     tree["database"] = json!({ "connections": clients.div_ceil(draft.base.topology.edges) });
-    if !args.builtin.is_empty() && draft.base.workload.setup.is_none() {
+    if !args.builtin.is_empty() && !draft.base.workload.keys.contains_key("setup") {
         tree["workload"]["scale"] = stop.or(scale_of_tables(&draft, args.scale)).await?.into();
     }
     let scenario = resolve(&tree)?;

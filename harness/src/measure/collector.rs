@@ -111,9 +111,11 @@ impl Collector {
             Sample::Lag { lag, measured: true } => measured.schedule_lag_ms.record(lag),
             Sample::Commit { .. } | Sample::Lag { .. } => {}
             Sample::Dropped { caller, count } => self.tally.dropped(at, caller, count),
-            Sample::Invalidation { edge } => {
-                self.live.invalidation_messages += 1;
-                self.tally.update_edge(at, edge, |figures| figures.invalidation_messages += 1);
+            Sample::Count { edge, add } => {
+                let mut counted = reports::Figures::default();
+                add(&mut counted);
+                self.live.invalidation_messages += counted.invalidation_messages;
+                self.tally.update_edge(at, edge, add);
             }
             Sample::Flush { edge, count } => {
                 self.live.flushes += count;

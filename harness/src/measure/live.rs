@@ -2,45 +2,34 @@
 
 use std::fmt::Write;
 
+use reports::{merge::max, mergeable};
 use serde::{Deserialize, Serialize};
 
 use crate::clock::{Nanos, seconds};
 
-#[derive(Clone, Copy, Debug, Default, Serialize, Deserialize)]
-pub struct Live {
-    pub now: Nanos,
-    pub ok: u64,
-    pub failed: u64,
-    pub miss: u64,
-    pub hit: u64,
-    pub outdated: u64,
-    pub update: u64,
-    pub own_writes_missed: u64,
-    pub invalidation_messages: u64,
-    pub flushes: u64,
-    pub malformed_messages: u64,
-    pub timed_queries: u64,
-    pub query_time: Nanos,
+mergeable! {
+    #[derive(Clone, Copy, Debug, Default, Serialize, Deserialize)]
+    pub struct Live {
+        pub now: Nanos = max,
+        pub ok: u64,
+        pub failed: u64,
+        pub miss: u64,
+        pub hit: u64,
+        pub outdated: u64,
+        pub update: u64,
+        pub own_writes_missed: u64,
+        pub invalidation_messages: u64,
+        pub flushes: u64,
+        pub malformed_messages: u64,
+        pub timed_queries: u64,
+        pub query_time: Nanos,
+    }
 }
 
 impl Live {
-    pub fn plus(self, other: Live) -> Live {
-        let sum = |field: fn(&Live) -> u64| field(&self).saturating_add(field(&other));
-        Live {
-            now: self.now.max(other.now),
-            ok: sum(|live| live.ok),
-            failed: sum(|live| live.failed),
-            miss: sum(|live| live.miss),
-            hit: sum(|live| live.hit),
-            outdated: sum(|live| live.outdated),
-            update: sum(|live| live.update),
-            own_writes_missed: sum(|live| live.own_writes_missed),
-            invalidation_messages: sum(|live| live.invalidation_messages),
-            flushes: sum(|live| live.flushes),
-            malformed_messages: sum(|live| live.malformed_messages),
-            timed_queries: sum(|live| live.timed_queries),
-            query_time: sum(|live| live.query_time),
-        }
+    pub fn plus(mut self, other: Live) -> Live {
+        self.merge(&other);
+        self
     }
 
     /// In Prometheus's text format.

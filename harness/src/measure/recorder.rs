@@ -99,7 +99,7 @@ mod tests {
     #[tokio::test(start_paused = true)]
     async fn a_full_buffer_asks_for_pauses_and_those_in_the_measured_time_are_counted() {
         let (recorder, clock) = (Recorder::default(), Clock::simulated());
-        let record = || recorder.record_and_check(0, Sample::Invalidation { edge: 0 });
+        let record = || recorder.record_and_check(0, Sample::invalidation(0));
         assert_eq!((0..=BACKLOG).position(|_| !record()), Some(BACKLOG - 1));
         for _ in 0..3 {
             recorder.pause(&clock, Window { warmup: PAUSE, end: SECOND, step: SECOND }).await;

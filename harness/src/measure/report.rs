@@ -2,64 +2,55 @@
 
 use std::collections::BTreeMap;
 
-use reports::{Figures, Measurements, Point};
+use reports::merge::{Merge, max};
+use reports::{Figures, Measurements, Point, mergeable};
 use serde::{Deserialize, Serialize};
 use workload::{Effect, Effects};
 
 use super::Window;
 use crate::clock::{Nanos, seconds};
 
-#[derive(Default, Serialize, Deserialize)]
-pub struct Report {
-    /// Without its series, which `points` holds.
-    pub measured: Measurements,
-    pub points: BTreeMap<u64, Figures>,
-    /// With `[adapt]`: by the point in which requests were due.
-    pub goal: BTreeMap<u64, GoalScore>,
-    /// Steps done, and steps of unknown outcome, warm-up included.
-    pub effects: BTreeMap<String, (u64, u64)>,
-    pub late_commits: u64,
-    pub last_answer: Nanos,
-    /// Successful measured interactions that were answered after the measured time.
-    pub answered_late: u64,
-    /// Successful interactions of the warm-up that were answered within the measured time.
-    pub carried_over: u64,
+mergeable! {
+    #[derive(Default, Serialize, Deserialize)]
+    pub struct Report {
+        /// Without its series, which `points` holds.
+        pub measured: Measurements,
+        pub points: BTreeMap<u64, Figures> = add_and_compact,
+        /// With `[adapt]`: by the point in which requests were due.
+        pub goal: BTreeMap<u64, GoalScore>,
+        /// Steps done, and steps of unknown outcome, warm-up included.
+        pub effects: BTreeMap<String, (u64, u64)>,
+        pub late_commits: u64,
+        pub last_answer: Nanos = max,
+        /// Successful measured interactions that were answered after the measured time.
+        pub answered_late: u64,
+        /// Successful interactions of the warm-up that were answered within the measured time.
+        pub carried_over: u64,
+    }
 }
 
-/// How the requests that were due in one point fared against the latency goal.
-#[derive(Clone, Copy, Debug, Default, Serialize, Deserialize)]
-pub struct GoalScore {
-    pub met: u64,
-    /// Too slow, failed or dropped.
-    pub missed: u64,
-    /// The last answer that took too long.
-    pub overdue_until: Nanos,
+mergeable! {
+    /// How the requests that were due in one point fared against the latency goal.
+    #[derive(Clone, Copy, Debug, Default, Serialize, Deserialize)]
+    pub struct GoalScore {
+        pub met: u64,
+        /// Too slow, failed or dropped.
+        pub missed: u64,
+        /// The last answer that took too long.
+        pub overdue_until: Nanos = max,
+    }
+}
+
+/// A long run has many points, so each is kept small.
+fn add_and_compact(own: &mut BTreeMap<u64, Figures>, other: &BTreeMap<u64, Figures>) {
+    for (index, figures) in other {
+        let point = own.entry(*index).or_default();
+        point.merge(figures);
+        point.compact();
+    }
 }
 
 impl Report {
-    pub fn merge(&mut self, other: &Report) {
-        self.measured.merge(&other.measured);
-        for (index, figures) in &other.points {
-            let point = self.points.entry(*index).or_default();
-            point.merge(figures);
-            point.compact();
-        }
-        for (index, other) in &other.goal {
-            let score = self.goal.entry(*index).or_default();
-            score.met = score.met.saturating_add(other.met);
-            score.missed = score.missed.saturating_add(other.missed);
-            score.overdue_until = score.overdue_until.max(other.overdue_until);
-        }
-        for (name, (done, unknown)) in &other.effects {
-            let effect = self.effects.entry(name.clone()).or_default();
-            *effect = (effect.0.saturating_add(*done), effect.1.saturating_add(*unknown));
-        }
-        self.late_commits = self.late_commits.saturating_add(other.late_commits);
-        self.last_answer = self.last_answer.max(other.last_answer);
-        self.answered_late = self.answered_late.saturating_add(other.answered_late);
-        self.carried_over = self.carried_over.saturating_add(other.carried_over);
-    }
-
     pub fn effects(&self) -> Effects {
         let effect =
             |(name, &(done, unknown)): (&String, _)| (name.clone(), Effect { done, unknown });

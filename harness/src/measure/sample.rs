@@ -43,8 +43,10 @@ pub enum Sample {
         caller: Caller,
         count: u64,
     },
-    Invalidation {
+    /// Adds to a counter of the results, for an edge.
+    Count {
         edge: u16,
+        add: fn(&mut reports::Figures),
     },
     Flush {
         edge: u16,
@@ -52,6 +54,12 @@ pub enum Sample {
     },
     Event(Box<reports::Event>),
     Amend(Box<dyn FnOnce(&mut reports::Measurements) + Send>),
+}
+
+impl Sample {
+    pub fn invalidation(edge: u16) -> Self {
+        Self::Count { edge, add: |figures| figures.invalidation_messages += 1 }
+    }
 }
 
 pub struct QuerySample {

@@ -2,7 +2,7 @@
 
 use std::collections::BTreeMap;
 
-use reports::{Counts, Figures, InteractionFigures, TemplateFigures};
+use reports::{Counts, Figures, InteractionFigures, TemplateFigures, merge::Merge};
 
 use super::{Caller, InteractionSample, QueryKind, QuerySample, Report, Window, ledger::Finding};
 use crate::clock::Nanos;

@@ -1,7 +1,7 @@
 //! Puts what was measured into the saved record, and judges it.
 
 use reports::{Environment, Event, Figures, Results, Throughput, Variant, Warning, WarningKind};
-use scenarios::{Clock, Plan, Scenario, Settings};
+use scenarios::{Plan, Scenario, Settings};
 
 use super::Outcome;
 use crate::{
@@ -31,10 +31,7 @@ pub fn begin(scenario: &Scenario, target: &Target) -> Results {
             server_settings: server.settings,
             os: format!("{} {}", std::env::consts::OS, std::env::consts::ARCH),
             cores: workers::cores() as u32,
-            clock: match scenario.base.clock {
-                Clock::Real => reports::Clock::Real,
-                Clock::Virtual => reports::Clock::Virtual,
-            },
+            clock: scenario.base.clock,
         },
         ..Results::default()
     };
@@ -181,7 +178,7 @@ pub fn conclude(results: &mut Results, scenario: &Scenario, failure: Option<&Fai
         let message = format!("the run did not finish: {failure}");
         results.warnings.push(Warning { kind: WarningKind::Incomplete, variant: None, message });
     }
-    results.warnings.extend(reports::doubts_of_run(&results.variants, results.environment.clock));
+    results.warnings.extend(reports::warnings_of_run(&results.variants, results.environment.clock));
 }
 
 /// How a run that finished should exit.

@@ -14,7 +14,7 @@ use claim::KeptClaim;
 use db::{DataState, Database, Location, Prepared, ServerInfo, schema::DataSet};
 pub use limits::raise_open_files;
 pub use replicas::replica_connectors;
-use scenarios::{App, Scenario, Settings};
+use scenarios::{Scenario, Settings};
 pub use schema::{blueprint, schema_of_unloaded};
 use workload::{Data, Effects, Workload};
 
@@ -234,7 +234,7 @@ pub fn uses_database(scenario: &Scenario) -> bool {
     scenario
         .plans
         .iter()
-        .any(|plan| plan.settings.placement.is_none() && plan.settings.workload.app != App::Static)
+        .any(|plan| plan.settings.placement.is_none() && plan.settings.workload.app.sends_queries)
 }
 
 async fn run_setup(database: &Database, statements: &[String]) -> Result<()> {

@@ -87,7 +87,7 @@ impl Axis {
         let mut taken_up_to = i32::MIN;
         for (value, label) in ticks {
             let label = super::fitted(&label, 110);
-            let centre = axis.map(&value, (0, super::lines::PLOT_WIDTH));
+            let centre = axis.map(&value, (0, super::PLOT_WIDTH));
             let half = super::text_width(&label) / 2 + 3;
             if centre - half >= taken_up_to {
                 taken_up_to = centre + half;

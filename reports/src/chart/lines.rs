@@ -6,14 +6,13 @@ use plotters::coord::ranged1d::Ranged;
 use plotters::prelude::*;
 use plotters::style::text_anchor::HPos;
 
-use super::{Area, Axis, Caption, Chart, Drawn, FAINT, INK, TEXT_PX, WIDTH};
+use super::{
+    Area, Axis, Caption, Chart, Drawn, FAINT, INK, LEFT, PLOT_WIDTH, RIGHT, TEXT_PX, WIDTH,
+};
 use super::{fitted, font, framed, text_width, write};
 use crate::Latency;
 use crate::measure::Unit;
 
-const LEFT: i32 = 58;
-const RIGHT: i32 = 22;
-pub(super) const PLOT_WIDTH: i32 = WIDTH - LEFT - RIGHT;
 const HEIGHT: i32 = 250;
 const FEW_MARKS: usize = 6;
 const BELOW: i32 = 42;
@@ -49,6 +48,12 @@ pub struct Plot {
     pub warmup: f64,
     /// Labelled places on the x axis, ascending.
     pub marks: Vec<(f64, String)>,
+}
+
+impl Line {
+    pub fn new(label: &str, colour: RGBColor, points: Vec<(f64, Option<f64>)>) -> Self {
+        Self { label: label.into(), colour, points, intervals: Vec::new() }
+    }
 }
 
 impl Band {

@@ -19,6 +19,9 @@ use crate::words::{printable, shortened};
 
 /// Narrow enough for its text to stay legible when scaled down to a phone.
 const WIDTH: i32 = 460;
+const LEFT: i32 = 58;
+const RIGHT: i32 = 22;
+const PLOT_WIDTH: i32 = WIDTH - LEFT - RIGHT;
 const TEXT_PX: f64 = 12.5;
 const LINE_HEIGHT: i32 = 18;
 /// A generous average, since the viewer picks the font.

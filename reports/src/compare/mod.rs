@@ -5,34 +5,15 @@
 
 mod capacity;
 mod change;
+mod contributors;
 mod evidence;
-mod movers;
+mod pair;
 mod render;
 
-use self::change::{Change, Outcome};
-use self::evidence::Evidence;
+use self::pair::Pair;
 use crate::document::{self, Block};
-use crate::measure::{self, Measure};
-use crate::setup::Setup;
-use crate::words::{counted, list};
-use crate::{Clock, Error, Figures, Result, Results};
+use crate::{Clock, Error, Result, Results, setup::Setup, words::list};
 
-const HEADLINES: [Measure; 14] = [
-    measure::THROUGHPUT,
-    measure::QUERY_MEAN,
-    measure::QUERY_P99,
-    measure::INTERACTION_MEAN,
-    measure::INTERACTION_P90,
-    measure::INTERACTION_P99,
-    measure::MISS,
-    measure::OBJECT_MISSES,
-    measure::BYTE_MISSES,
-    measure::ORIGIN_LOAD,
-    measure::OUTDATED,
-    measure::STALENESS_MEAN,
-    measure::OWN_WRITES_MISSED,
-    measure::FAILED_OR_DROPPED,
-];
 /// The chance that noise alone puts any of the intervals off the truth.
 const RISK: f64 = 0.05;
 
@@ -40,17 +21,6 @@ pub struct Comparison {
     title: String,
     blocks: Vec<Block>,
     regressed: bool,
-}
-
-/// A setup as both runs have it.
-struct Pair<'a> {
-    label: String,
-    base: Setup<'a>,
-    new: Setup<'a>,
-    evidence: Evidence,
-    changes: Vec<Change>,
-    /// What went wrong in the new run only. Any of it is a regression, whatever the noise.
-    faults: Vec<String>,
 }
 
 impl Comparison {
@@ -151,59 +121,4 @@ fn matched(base: &[Setup], new: &[Setup]) -> Vec<(usize, usize)> {
     }
     matches.sort_by_key(|&(_, n)| n);
     matches
-}
-
-impl<'a> Pair<'a> {
-    fn new(base: &Setup<'a>, new: &Setup<'a>, clock: Clock) -> Self {
-        let label = if base.first.name == new.first.name {
-            new.label.clone()
-        } else {
-            format!("{} against {}", new.label, base.label)
-        };
-        let faults = faults(base, new);
-        let (evidence, base, new) = Evidence::choose(base, new, clock);
-        let changes = match new.first.search {
-            Some(_) => capacity::change(&evidence, &base, &new).into_iter().collect(),
-            None => HEADLINES.iter().filter_map(|&m| evidence.change(m, &base, &new)).collect(),
-        };
-        Self { label, base, new, evidence, changes, faults }
-    }
-
-    fn regressed(&self) -> bool {
-        !self.faults.is_empty() || self.changes.iter().any(|c| c.outcome == Outcome::Worse)
-    }
-}
-
-fn faults(base: &Setup, new: &Setup) -> Vec<String> {
-    let mut faults = Vec::new();
-    let mut appeared = |noun: &str, of: fn(&Figures) -> Option<u64>| {
-        if let (Some(0), Some(count @ 1..)) = (of(&base.total), of(&new.total)) {
-            faults.push(format!("{}, where the base had none", counted(count, noun)));
-        }
-    };
-    // A search has a goal of its own for these.
-    if new.first.search.is_none() {
-        appeared("failed interaction", |figures| Some(figures.interactions.failed));
-        appeared("dropped interaction", |figures| Some(figures.interactions.dropped));
-    }
-    appeared("wrong hit", |figures| figures.consistency.wrong_hits);
-    if new.first.promises_own_writes() {
-        appeared("missed own write", |figures| Some(figures.consistency.own_writes_missed));
-    }
-    if capacity::share_without(new) > capacity::share_without(base) {
-        faults.push("no load held, where one did in the base".into());
-    }
-    if base.total.interactions.ok > 0 && new.total.interactions.ok == 0 {
-        faults.push("no interaction succeeded".into());
-    }
-
-    let broken = |setup: &Setup| -> crate::Map<String> {
-        let checks = setup.repeats.iter().flat_map(|repeat| &repeat.invariants);
-        checks.filter(|c| !c.holds).map(|c| (c.name.clone(), c.detail.clone())).collect()
-    };
-    let known = broken(base);
-    for (name, detail) in broken(new).into_iter().filter(|(name, _)| !known.contains_key(name)) {
-        faults.push(format!("the invariant \"{name}\" is broken ({detail})"));
-    }
-    faults
 }

@@ -3,7 +3,7 @@
 use std::collections::BTreeSet;
 
 use super::change::Outcome;
-use super::{Pair, capacity, movers};
+use super::{capacity, contributors, pair::Pair};
 use crate::chart::{self, Caption, PALETTE};
 use crate::document::{Block, Table, Tone, section};
 use crate::setup::{environment_settings, grouped, scenario_settings};
@@ -84,8 +84,8 @@ impl Findings<'_> {
         let mut parts = pair.faults.clone();
         if !worse.is_empty() {
             parts.push(list(&worse, 4));
-            let movers = movers::movers(pair, self.tolerance);
-            let suspect = movers.iter().find(|mover| mover.added_ms > 0.0);
+            let contributors = contributors::contributors(pair, self.tolerance);
+            let suspect = contributors.iter().find(|contributor| contributor.added_ms > 0.0);
             parts.extend(suspect.map(|m| format!("time at the origin grew most for {}", m.name)));
         }
         (!parts.is_empty()).then(|| format!("Worse in {}: {}.", pair.label, parts.join("; ")))
@@ -118,8 +118,10 @@ impl Findings<'_> {
             )));
             return blocks;
         }
-        let movers = movers::movers(pair, self.tolerance);
-        blocks.extend((!movers.is_empty()).then(|| Block::Table(movers::table(&movers))));
+        let contributors = contributors::contributors(pair, self.tolerance);
+        blocks.extend(
+            (!contributors.is_empty()).then(|| Block::Table(contributors::table(&contributors))),
+        );
 
         let overlay = |title: &str, of: fn(&Figures) -> &Latency| {
             let modelled = self.new.modelled_note().is_some();

@@ -5,6 +5,9 @@ use crate::{Figures, Results, Variant};
 
 type Row = Vec<(String, String)>;
 
+/// Every other counter is a column.
+const NO_COLUMN: [&str; 3] = ["interactions.unknown", "queries.evicted", "queries.failed"];
+
 pub fn summary_csv(results: &Results) -> Vec<u8> {
     let row = |variant: &Variant| {
         let mut row = identity(results, variant);
@@ -55,23 +58,8 @@ fn identity(results: &Results, variant: &Variant) -> Row {
 /// Named by their paths in results.json.
 fn figures(figures: &Figures) -> Row {
     let Figures { interactions, queries, consistency, .. } = figures;
-    let counts = [
-        ("interactions.ok", interactions.ok),
-        ("interactions.failed", interactions.failed),
-        ("interactions.retried", interactions.retried),
-        ("interactions.dropped", interactions.dropped),
-        ("queries.miss", queries.counts.miss),
-        ("queries.hit", queries.counts.hit),
-        ("queries.outdated", queries.counts.outdated),
-        ("queries.update", queries.counts.update),
-        ("queries.bypassed", queries.counts.bypassed),
-        ("queries.joined", queries.counts.joined),
-        ("consistency.own_writes_missed", consistency.own_writes_missed),
-        ("consistency.flushes", consistency.flushes),
-        ("invalidation_messages", figures.invalidation_messages),
-        ("origin_queries", figures.origin_queries),
-    ];
-    let mut row: Row = counts.map(|(name, count)| (name.into(), count.to_string())).into();
+    let counters = figures.all_counters().into_iter().filter(|it| !NO_COLUMN.contains(&&*it.0));
+    let mut row: Row = counters.map(|(name, count)| (name, count.to_string())).collect();
     let mut push = |name: String, value: Option<f64>| {
         row.push((name, value.map(|value| value.to_string()).unwrap_or_default()));
     };

@@ -2,25 +2,30 @@
 
 use serde::{Deserialize, Serialize};
 
-#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
-#[serde(default)]
-pub struct Adapt {
-    /// Over the measured time. An edge counts while it starts and drains.
-    pub edge_minutes: f64,
-    pub most_edges: u32,
-    pub goal_ms: f64,
-    pub percentile: f64,
-    /// The length of the series' measured points that missed the goal.
-    pub seconds_over_goal: f64,
-    pub share_within_goal: Option<f64>,
-    /// The scenario let sessions move without the time of their last write.
-    pub forgets_writes: bool,
-    pub redirects: u64,
-    pub refused_writes: u64,
-    /// The edges paid for, from each moment on.
-    pub edges: Vec<EdgeStep>,
-    /// Warm-up included.
-    pub decisions: Vec<Decision>,
+use super::merge::derived;
+use crate::mergeable;
+
+mergeable! {
+    #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
+    #[serde(default)]
+    pub struct Adapt {
+        /// Over the measured time. An edge counts while it starts and drains.
+        pub edge_minutes: f64 = derived,
+        pub most_edges: u32 = derived,
+        pub goal_ms: f64 = derived,
+        pub percentile: f64 = derived,
+        /// The length of the series' measured points that missed the goal.
+        pub seconds_over_goal: f64 = derived,
+        pub share_within_goal: Option<f64> = derived,
+        /// The scenario let sessions move without the time of their last write.
+        pub forgets_writes: bool = derived,
+        pub redirects: u64,
+        pub refused_writes: u64,
+        /// The edges paid for, from each moment on.
+        pub edges: Vec<EdgeStep> = derived,
+        /// Warm-up included.
+        pub decisions: Vec<Decision>,
+    }
 }
 
 #[derive(Clone, Copy, Debug, Default, PartialEq, Serialize, Deserialize)]
@@ -39,13 +44,4 @@ pub struct Decision {
     /// In service or starting, afterwards.
     pub edges: u32,
     pub serving: u32,
-}
-
-impl Adapt {
-    /// Only what is gathered during a run. The rest is derived once, at its end.
-    pub(crate) fn merge(&mut self, other: &Self) {
-        self.redirects = self.redirects.saturating_add(other.redirects);
-        self.refused_writes = self.refused_writes.saturating_add(other.refused_writes);
-        self.decisions.extend_from_slice(&other.decisions);
-    }
 }

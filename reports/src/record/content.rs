@@ -2,53 +2,33 @@
 
 use serde::{Deserialize, Serialize};
 
-use crate::{Latency, Map};
+use super::merge::max;
+use crate::{Latency, Map, mergeable};
 
-/// The first four add up to the variant's hits and outdated hits.
-#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
-#[serde(default)]
-pub struct ContentAware {
-    /// Answered from the result of the very same query, as a content-blind cache would have.
-    pub same_query: u64,
-    /// Answered from a result with wider conditions or more columns.
-    pub narrower: u64,
-    /// Answered from a result that differs only in LIMIT and OFFSET.
-    pub shorter_limit: u64,
-    /// Answered from a row that another query brought.
-    pub key_lookup: u64,
-    /// The last three together, by the template that was answered.
-    pub contained_by_template: Map<u64>,
-    pub merged_rows: u64,
-    /// Those that the local database had already.
-    pub shared_rows: u64,
-    /// The largest that one edge's was seen to be.
-    pub max_database_bytes: u64,
-    /// A local query, with its containment check.
-    pub query_ms: Latency,
-    pub failed_check_ms: Latency,
-    /// Merging a result, and deleting those dropped since the last.
-    pub merge_ms: Latency,
-}
-
-impl ContentAware {
-    pub(crate) fn merge(&mut self, other: &Self) {
-        self.same_query += other.same_query;
-        self.narrower += other.narrower;
-        self.shorter_limit += other.shorter_limit;
-        self.key_lookup += other.key_lookup;
-        for (template, count) in &other.contained_by_template {
-            *self.contained_by_template.entry(template.clone()).or_default() += count;
-        }
-        self.merged_rows += other.merged_rows;
-        self.shared_rows += other.shared_rows;
-        self.max_database_bytes = self.max_database_bytes.max(other.max_database_bytes);
-        self.query_ms.merge(&other.query_ms);
-        self.failed_check_ms.merge(&other.failed_check_ms);
-        self.merge_ms.merge(&other.merge_ms);
-    }
-
-    pub(crate) fn finish(&mut self, _measured_seconds: f64) {
-        let times = [&mut self.query_ms, &mut self.failed_check_ms, &mut self.merge_ms];
-        times.into_iter().for_each(Latency::compact);
+mergeable! {
+    /// The first four add up to the variant's hits and outdated hits.
+    #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
+    #[serde(default)]
+    pub struct ContentAware {
+        /// Answered from the result of the very same query, as a content-blind cache would have.
+        pub same_query: u64,
+        /// Answered from a result with wider conditions or more columns.
+        pub narrower: u64,
+        /// Answered from a result that differs only in LIMIT and OFFSET.
+        pub shorter_limit: u64,
+        /// Answered from a row that another query brought.
+        pub key_lookup: u64,
+        /// The last three together, by the template that was answered.
+        pub contained_by_template: Map<u64>,
+        pub merged_rows: u64,
+        /// Those that the local database had already.
+        pub shared_rows: u64,
+        /// The largest that one edge's was seen to be.
+        pub max_database_bytes: u64 = max,
+        /// A local query, with its containment check.
+        pub query_ms: Latency,
+        pub failed_check_ms: Latency,
+        /// Merging a result, and deleting those dropped since the last.
+        pub merge_ms: Latency,
     }
 }

@@ -2,23 +2,18 @@
 
 use serde::{Deserialize, Serialize};
 
-#[derive(Clone, Copy, Debug, Default, PartialEq, Serialize, Deserialize)]
-#[serde(default)]
-pub struct Disk {
-    /// Hits, outdated ones included, that were answered from a file rather than from memory.
-    pub reads: u64,
-    pub writes: u64,
-    /// Files found damaged or missing, warm-up included.
-    pub damaged: u64,
-    /// Results that could not be written, warm-up included.
-    pub failed_writes: u64,
-}
+use crate::mergeable;
 
-impl Disk {
-    pub fn merge(&mut self, other: &Self) {
-        self.reads += other.reads;
-        self.writes += other.writes;
-        self.damaged += other.damaged;
-        self.failed_writes += other.failed_writes;
+mergeable! {
+    #[derive(Clone, Copy, Debug, Default, PartialEq, Serialize, Deserialize)]
+    #[serde(default)]
+    pub struct Disk {
+        /// Hits, outdated ones included, that were answered from a file rather than from memory.
+        pub reads: u64,
+        pub writes: u64,
+        /// Files found damaged or missing, warm-up included.
+        pub damaged: u64,
+        /// Results that could not be written, warm-up included.
+        pub failed_writes: u64,
     }
 }

@@ -7,6 +7,7 @@ mod figures;
 mod generator;
 mod hdr;
 mod latency;
+pub mod merge;
 mod mirrors;
 mod placement;
 mod replica;
@@ -14,6 +15,8 @@ mod results;
 mod search;
 mod template;
 mod variant;
+mod verdict;
+mod warning;
 
 pub use adapt::*;
 pub use content::*;
@@ -27,10 +30,12 @@ pub use latency::Latency;
 pub use mirrors::*;
 pub use placement::*;
 pub use replica::*;
-pub use results::{Clock, Environment, FORMAT, Results, Warning, WarningKind};
+pub use results::{Clock, Environment, FORMAT, Results};
 pub use search::*;
 pub use template::{Conflict, TemplateInfo};
 pub use variant::{Agent, Cluster, Event, Invariant, Measurements, Point, Throughput, Variant};
+pub use verdict::*;
+pub use warning::*;
 
 /// Ordered, so that equal results give equal files.
 pub type Map<T> = std::collections::BTreeMap<String, T>;

@@ -2,11 +2,8 @@
 
 use serde::{Deserialize, Serialize};
 
-use super::WarningKind;
-use super::figures::add_counts;
-use crate::doubts::SAMPLES_FOR_P99;
-use crate::measure::ratio;
-use crate::words::{counted, percent};
+use super::merge::{derived, ratio};
+use crate::mergeable;
 
 /// How the mirrors were set up, and how hard their links were worked.
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
@@ -32,27 +29,25 @@ pub struct Placement {
     pub busiest_mirror_load: Option<f64>,
 }
 
-/// Where requests for objects were answered from. Each is in one of the first four counts.
-#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
-pub struct Served {
-    pub replica: u64,
-    pub cache: u64,
-    pub peer: u64,
-    pub origin: u64,
-    /// Those of `peer` and `origin` that shared another's fetch.
-    pub joined: u64,
-    pub bytes: u64,
-    /// Of `replica` and `cache`.
-    pub hit_bytes: u64,
-    pub hit_ratio: Option<f64>,
-    pub byte_hit_ratio: Option<f64>,
+mergeable! {
+    /// Where requests for objects were answered from. Each is in one of the first four counts.
+    #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
+    pub struct Served {
+        pub replica: u64,
+        pub cache: u64,
+        pub peer: u64,
+        pub origin: u64,
+        /// Those of `peer` and `origin` that shared another's fetch.
+        pub joined: u64,
+        pub bytes: u64,
+        /// Of `replica` and `cache`.
+        pub hit_bytes: u64,
+        pub hit_ratio: Option<f64> = derived,
+        pub byte_hit_ratio: Option<f64> = derived,
+    }
 }
 
 impl Served {
-    pub(crate) fn merge(&mut self, other: &Self) {
-        add_counts!(self, other, replica, cache, peer, origin, joined, bytes, hit_bytes);
-    }
-
     pub(crate) fn finish(&mut self) {
         self.hit_ratio = self.share(self.replica.saturating_add(self.cache));
         self.byte_hit_ratio = ratio(self.hit_bytes, self.bytes);
@@ -73,33 +68,5 @@ impl Placement {
             || ["interaction_latency_ms.", "served.", "placement."]
                 .iter()
                 .any(|part| figure.starts_with(part))
-    }
-
-    /// In place of the doubts about a run with browsers and a database.
-    pub(crate) fn doubts(&self, requests: u64) -> Vec<(WarningKind, String)> {
-        let mut doubts = Vec::new();
-        for (load, link, key) in [
-            (self.origin_load, "the origin's", "origin_bandwidth"),
-            (self.busiest_mirror_load, "a mirror's", "edge_bandwidth"),
-        ] {
-            doubts.extend(load.filter(|&load| load > 1.0).map(|load| {
-                let message = format!(
-                    "{link} link was asked for {} of what it can send, so response times grow \
-                     with the length of the trace; raise `topology.{key}` or lower \
-                     `placement.speedup`",
-                    percent(load)
-                );
-                (WarningKind::RateNotReached, message)
-            }));
-        }
-        if requests < SAMPLES_FOR_P99 {
-            let message = format!(
-                "the p99 rests on {}, and needs {SAMPLES_FOR_P99}; use a longer trace, or lower \
-                 `placement.training`",
-                counted(requests, "request")
-            );
-            doubts.push((WarningKind::FewSamples, message));
-        }
-        doubts
     }
 }

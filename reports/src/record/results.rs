@@ -1,7 +1,7 @@
 use serde::{Deserialize, Serialize};
 
-use super::{Map, Variant};
-use crate::{Verdict, words};
+use super::{Map, Variant, Verdict, Warning};
+use crate::{AppAbilities, words};
 
 /// Rises when a field of results.json changes its meaning or goes. Adding one does not raise it.
 pub const FORMAT: u32 = 1;
@@ -25,13 +25,16 @@ impl Results {
     /// Where it ran, unless it needed no database.
     pub(crate) fn database_note(&self) -> Option<String> {
         let Environment { database, server, tls, .. } = &self.environment;
-        if ["", "none"].contains(&database.as_str()) || self.scenario["workload"]["app"] == "static"
-        {
+        if ["", "none"].contains(&database.as_str()) || !self.app().sends_queries {
             return None;
         }
         let in_cluster = self.variants.iter().any(|variant| variant.cluster.is_some());
         let seen_from = if in_cluster { ", as the controller reached it" } else { "" };
         Some(format!("Database: {}{seen_from}", words::database(database, server, *tls)))
+    }
+
+    pub(crate) fn app(&self) -> &'static AppAbilities {
+        AppAbilities::of(self.scenario["workload"]["app"].as_str().unwrap_or_default())
     }
 
     /// What every output of a virtual run has to say.
@@ -72,51 +75,12 @@ pub struct Environment {
     pub clock: Clock,
 }
 
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+#[derive(
+    Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize, schemars::JsonSchema,
+)]
 #[serde(rename_all = "snake_case")]
 pub enum Clock {
     #[default]
     Real,
     Virtual,
-}
-
-#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
-pub struct Warning {
-    pub kind: WarningKind,
-    /// The label of the variant that it is about.
-    pub variant: Option<String>,
-    /// What is doubtful, and what to do about it.
-    pub message: String,
-}
-
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
-#[serde(rename_all = "snake_case")]
-pub enum WarningKind {
-    Incomplete,
-    GeneratorCpu,
-    BehindSchedule,
-    RateNotReached,
-    Errors,
-    UnsettledWarmup,
-    ShortRun,
-    FewSamples,
-    Flushes,
-    WrongHits,
-    OwnWritesMissed,
-    LateCommits,
-    MalformedMessages,
-    ReplicaLag,
-    CacheFiles,
-    IdleMirrors,
-    GeneratorPaused,
-    ThinAudit,
-    CacheFull,
-    WideInvalidation,
-    SessionState,
-    Connection,
-    Script,
-    /// Also any kind that a later flashbench adds.
-    #[default]
-    #[serde(other)]
-    Other,
 }

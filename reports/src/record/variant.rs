@@ -3,9 +3,9 @@
 use serde::{Deserialize, Serialize, Serializer};
 use serde_json::Value;
 
-use super::figures::merge_maps;
+use super::merge::Merge;
 use super::{Consistency, Figures, Interactions, Latency, Map, Queries, TemplateInfo};
-use crate::{modes::ModeAbilities, words};
+use crate::{mergeable, modes::ModeAbilities, words};
 
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
 pub struct Variant {
@@ -106,92 +106,69 @@ pub struct Throughput {
     pub note: String,
 }
 
-/// Warm-up is in `series` and `events` only.
-#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
-pub struct Measurements {
-    #[serde(flatten)]
-    pub total: Figures,
-    pub by_group: Map<Figures>,
-    /// By the edge's number, from "0".
-    pub by_edge: Map<Figures>,
-    #[serde(default, skip_serializing_if = "Map::is_empty")]
-    pub by_agent: Map<Figures>,
-    pub commit_origin_ms: Latency,
-    /// How long after it was due an open-loop interaction began.
-    pub schedule_lag_ms: Latency,
-    #[serde(default, skip_serializing_if = "Option::is_none")]
-    pub generator: Option<super::Generator>,
-    #[serde(default, skip_serializing_if = "Option::is_none")]
-    pub adapt: Option<super::Adapt>,
-    #[serde(default, skip_serializing_if = "Option::is_none")]
-    pub content_aware: Option<super::ContentAware>,
-    #[serde(default, skip_serializing_if = "Option::is_none")]
-    pub disk: Option<super::Disk>,
-    #[serde(default, skip_serializing_if = "Option::is_none")]
-    pub mirrors: Option<super::Mirrors>,
-    #[serde(default, skip_serializing_if = "Option::is_none")]
-    pub replica: Option<super::Replica>,
-    /// Signs that a user's scripts missed what they were written to do.
-    #[serde(default, skip_serializing_if = "Vec::is_empty")]
-    pub script_warnings: Vec<String>,
-    /// Round trips spent on carrying clients' settings, or on asking what their sessions hold.
-    #[serde(default, skip_serializing_if = "super::figures::is_zero")]
-    pub session_statements: u64,
-    pub events: Vec<Event>,
-    pub series: Vec<Point>,
+mergeable! {
+    /// Warm-up is in `series` and `events` only.
+    #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
+    pub struct Measurements {
+        #[serde(flatten)]
+        pub total: Figures,
+        pub by_group: Map<Figures>,
+        /// By the edge's number, from "0".
+        pub by_edge: Map<Figures>,
+        #[serde(default, skip_serializing_if = "Map::is_empty")]
+        pub by_agent: Map<Figures>,
+        pub commit_origin_ms: Latency,
+        /// How long after it was due an open-loop interaction began.
+        pub schedule_lag_ms: Latency,
+        #[serde(default, skip_serializing_if = "Option::is_none")]
+        pub generator: Option<super::Generator>,
+        #[serde(default, skip_serializing_if = "Option::is_none")]
+        pub adapt: Option<super::Adapt>,
+        #[serde(default, skip_serializing_if = "Option::is_none")]
+        pub content_aware: Option<super::ContentAware>,
+        #[serde(default, skip_serializing_if = "Option::is_none")]
+        pub disk: Option<super::Disk>,
+        #[serde(default, skip_serializing_if = "Option::is_none")]
+        pub mirrors: Option<super::Mirrors>,
+        #[serde(default, skip_serializing_if = "Option::is_none")]
+        pub replica: Option<super::Replica>,
+        /// Signs that a user's scripts missed what they were written to do.
+        #[serde(default, skip_serializing_if = "Vec::is_empty")]
+        pub script_warnings: Vec<String>,
+        /// Round trips spent on carrying clients' settings, or on asking what their sessions hold.
+        #[serde(default, skip_serializing_if = "super::figures::is_zero")]
+        pub session_statements: u64,
+        pub events: Vec<Event>,
+        pub series: Vec<Point> = point_by_point,
+    }
 }
 
 impl Measurements {
-    /// Adds what was measured elsewhere over the same time. Points are matched by index.
-    pub fn merge(&mut self, other: &Self) {
-        self.total.merge(&other.total);
-        merge_maps(&mut self.by_group, &other.by_group, Figures::merge);
-        merge_maps(&mut self.by_edge, &other.by_edge, Figures::merge);
-        merge_maps(&mut self.by_agent, &other.by_agent, Figures::merge);
-        self.commit_origin_ms.merge(&other.commit_origin_ms);
-        self.schedule_lag_ms.merge(&other.schedule_lag_ms);
-        merge_section(&mut self.generator, &other.generator, super::Generator::merge);
-        merge_section(&mut self.adapt, &other.adapt, super::Adapt::merge);
-        merge_section(&mut self.content_aware, &other.content_aware, super::ContentAware::merge);
-        merge_section(&mut self.disk, &other.disk, super::Disk::merge);
-        merge_section(&mut self.mirrors, &other.mirrors, super::Mirrors::merge);
-        merge_section(&mut self.replica, &other.replica, super::Replica::merge);
-        self.script_warnings.extend_from_slice(&other.script_warnings);
-        super::figures::add_counts!(self, other, session_statements);
-        self.events.extend_from_slice(&other.events);
-        for (point, other) in self.series.iter_mut().zip(&other.series) {
-            point.figures.merge(&other.figures);
-            point.seconds = point.seconds.max(other.seconds);
-        }
-        self.series.extend(other.series.iter().skip(self.series.len()).cloned());
-    }
-
     /// Fills in the derived fields, each point's over its own length, and compacts everything.
     pub fn finish(&mut self, measured_seconds: f64) {
+        self.compact();
         let parts = [&mut self.by_group, &mut self.by_edge, &mut self.by_agent];
         for figures in parts.into_iter().flat_map(Map::values_mut).chain([&mut self.total]) {
-            figures.compact();
             figures.finish(measured_seconds);
         }
         for point in &mut self.series {
             point.figures.compact();
             point.figures.finish(point.seconds);
         }
-        self.content_aware.iter_mut().for_each(|section| section.finish(measured_seconds));
-        self.mirrors.iter_mut().for_each(|section| section.finish(measured_seconds));
-        self.replica.iter_mut().for_each(|section| section.finish(measured_seconds));
-        self.commit_origin_ms.compact();
-        self.schedule_lag_ms.compact();
+        self.mirrors.iter_mut().for_each(super::Mirrors::finish);
         self.events.sort_by(|a, b| {
             a.at_s.total_cmp(&b.at_s).then_with(|| (&a.kind, &a.detail).cmp(&(&b.kind, &b.detail)))
         });
     }
 }
 
-fn merge_section<T: Default>(own: &mut Option<T>, other: &Option<T>, merge: fn(&mut T, &T)) {
-    if let Some(other) = other {
-        merge(own.get_or_insert_default(), other);
+/// Two series of the same time.
+fn point_by_point(own: &mut Vec<Point>, other: &[Point]) {
+    for (point, other) in own.iter_mut().zip(other) {
+        point.figures.merge(&other.figures);
+        point.seconds = point.seconds.max(other.seconds);
     }
+    own.extend(other.iter().skip(own.len()).cloned());
 }
 
 #[derive(Clone, Debug, Default, PartialEq, Deserialize)]
@@ -225,7 +202,7 @@ impl Serialize for Point {
         let idle = figures.query_latency_ms.is_empty()
             && figures.interaction_latency_ms.is_empty()
             && figures.consistency == Consistency::default()
-            && (figures.invalidation_messages, figures.origin_queries) == (0, 0);
+            && figures.all_counters().iter().all(|(path, count)| *count == 0 || path.contains('.'));
         if idle {
             let figures = Idle { interactions: &figures.interactions, queries: &figures.queries };
             Saved { start_s, seconds, warmup, figures }.serialize(serializer)

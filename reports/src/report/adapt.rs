@@ -1,6 +1,6 @@
 //! What adapting cost and bought, with the edges and the tail latency over time.
 
-use super::charts::{file_suffix, marks};
+use super::charts::{decision_name, file_suffix, marks};
 use crate::chart::{Axis, Caption, Chart, Line, PALETTE, Plot};
 use crate::document::{Block, Table, section};
 use crate::measure::Unit;
@@ -90,26 +90,16 @@ fn decisions(adapt: &Adapt) -> Table {
     table
 }
 
-pub fn decision_name(kind: &str) -> String {
-    kind.replace('_', " ").replace("tti ", "TTI ")
-}
-
 fn charts(setups: &[&Setup], index: usize, modelled: bool) -> Vec<Chart> {
     let firsts = || setups.iter().map(|setup| setup.first);
     let points = firsts().flat_map(|variant| &variant.measured.series);
     let end = points.map(|point| point.start_s + point.seconds).fold(0.0, f64::max);
     let warmup = firsts().map(|variant| variant.warmup_s).fold(end, f64::min);
-    let line = |label: &str, colour, points| Line {
-        label: label.into(),
-        colour,
-        points,
-        intervals: Vec::new(),
-    };
     type Curve = fn(&Variant, &Adapt, f64) -> Vec<(f64, Option<f64>)>;
     let lines = |curve: Curve| {
         let of = |(setup, colour): (&&Setup, _)| {
             let points = curve(setup.first, setup.first.measured.adapt.as_ref()?, end);
-            Some(line(&setup.label, colour, points))
+            Some(Line::new(&setup.label, colour, points))
         };
         setups.iter().zip(PALETTE.into_iter().skip(1)).filter_map(of).collect::<Vec<_>>()
     };
@@ -123,7 +113,7 @@ fn charts(setups: &[&Setup], index: usize, modelled: bool) -> Vec<Chart> {
     let mut tails = lines(tail);
     let goal = setups[0].first.measured.adapt.as_ref().map(|adapt| adapt.goal_ms);
     if firsts().all(|variant| variant.measured.adapt.as_ref().map(|adapt| adapt.goal_ms) == goal) {
-        tails.push(line("goal", PALETTE[0], vec![(0.0, goal), (end, goal)]));
+        tails.push(Line::new("goal", PALETTE[0], vec![(0.0, goal), (end, goal)]));
     }
     // An overload's queue would flatten everything near the goal.
     let ceiling = 4.0

@@ -2,9 +2,11 @@
 
 use super::{checks, placement, tables};
 use crate::document::{Block, Cell, Table, Tone};
-use crate::setup::{Setup, environment_settings, grouped, scenario_settings};
+use crate::setup::{
+    Breakdown, Setup, environment_settings, grouped, is_simulation, scenario_settings,
+};
 use crate::words::{self, count, duration, list, number, percent};
-use crate::{Figures, Map, Measurements, Results, TemplateInfo, Variant};
+use crate::{Results, TemplateInfo, Variant};
 
 /// Longer values, such as whole scripts, are in results.json.
 const LONGEST_SETTING: usize = 400;
@@ -28,7 +30,7 @@ pub fn appendix(results: &Results, setups: &[Setup]) -> Vec<Block> {
         fold(format!("Conflict map{of}"), inner);
     }
     fold("Cluster".into(), cluster(&results.variants));
-    if placement::applies(setups) {
+    if is_simulation(setups) {
         let each = setups.iter().map(|s| Block::Fold(s.label.clone(), placement::breakdown(s)));
         fold("Storage, and figures by mirror".into(), each.collect());
     } else {
@@ -135,21 +137,14 @@ fn cluster(run: &[Variant]) -> Vec<Block> {
 }
 
 fn breakdown(results: &Results, setup: &Setup) -> Vec<Block> {
-    type Part = fn(&Measurements) -> &Map<Figures>;
-    let parts: [(&str, Part); 3] =
+    let parts: [(&str, Breakdown); 3] =
         [("browser group", |m| &m.by_group), ("edge", |m| &m.by_edge), ("agent", |m| &m.by_agent)];
     let mut blocks = tables::details(results, setup);
     for (title, part) in parts {
-        let mut merged: Map<Figures> = Map::new();
-        for (name, figures) in setup.repeats.iter().flat_map(|repeat| part(&repeat.measured)) {
-            merged.entry(name.clone()).or_default().merge(figures);
-        }
-        let mut rows: Vec<_> = merged.into_iter().collect();
-        rows.sort_by_key(|(name, _)| name.parse::<u64>().ok());
         let mut table = Table::new([title])
             .numbers(["interactions", "failed", "miss", "hit", "outdated"])
             .numbers(tables::PERCENTILES.map(|column| format!("query {column}")));
-        for (name, figures) in rows {
+        for (name, figures) in setup.parts(part) {
             let start = [name, count(figures.interactions.ok), count(figures.interactions.failed)];
             let cells = start.into_iter().chain(tables::read_shares(figures.queries.counts));
             table.row(cells.chain(tables::percentiles(&figures.query_latency_ms)));

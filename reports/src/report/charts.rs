@@ -6,7 +6,7 @@ use plotters::style::RGBColor;
 
 use crate::chart::{self, Axis, Caption, Chart, Line, PALETTE, Plot};
 use crate::measure::Unit;
-use crate::setup::{Setup, grouped};
+use crate::setup::{Setup, grouped, is_simulation};
 use crate::{Event, Figures, Latency, Point, Variant};
 
 /// A long series is drawn in wider steps, so that its trend shows rather than its noise.
@@ -45,10 +45,7 @@ const SERIES: [(&str, &str, Unit, Fraction); 4] = [
     ("throughput-over-time", "Interactions per second", Unit::PerSecond, |point| {
         (point.figures.interactions.ok as f64, point.seconds)
     }),
-    ("latency-over-time", "Mean interaction latency", Unit::Milliseconds, |point| {
-        let latency = &point.figures.interaction_latency_ms;
-        (latency.total_ms(), latency.count() as f64)
-    }),
+    ("latency-over-time", "Mean interaction latency", Unit::Milliseconds, mean_latency),
     ("misses-over-time", "Misses, as a share of queries", Unit::Share, |point| {
         let counts = point.figures.queries.counts;
         (counts.miss as f64, counts.total() as f64)
@@ -58,6 +55,11 @@ const SERIES: [(&str, &str, Unit, Fraction); 4] = [
     }),
 ];
 
+pub fn mean_latency(point: &Point) -> (f64, f64) {
+    let latency = &point.figures.interaction_latency_ms;
+    (latency.total_ms(), latency.count() as f64)
+}
+
 pub fn names() -> impl Iterator<Item = &'static str> {
     let distributions = DISTRIBUTIONS.into_iter().map(|(name, ..)| name);
     distributions.chain(SERIES.map(|(name, ..)| name)).chain([SHARES])
@@ -66,7 +68,7 @@ pub fn names() -> impl Iterator<Item = &'static str> {
 impl<'a> Panel<'a> {
     /// When there are too many setups, the variants of each sweep point stay together.
     pub fn all(setups: &'a [Setup<'a>], modelled: bool) -> Vec<Self> {
-        if super::placement::applies(setups) {
+        if is_simulation(setups) {
             return Vec::new();
         }
         let one_name = setups.iter().all(|setup| setup.first.name == setups[0].first.name);
@@ -110,12 +112,7 @@ impl<'a> Panel<'a> {
         // Only the time in which every variant was warming up is shaded.
         let warmup = repeats().map(|variant| variant.warmup_s).fold(end, f64::min);
         let draw = |(name, title, unit, fraction): (&str, &str, Unit, Fraction)| {
-            let line = |(setup, colour): (&Setup, RGBColor)| Line {
-                label: setup.label.clone(),
-                colour,
-                points: steps(setup, fraction),
-                intervals: Vec::new(),
-            };
+            let line = |(s, colour): (&Setup, _)| Line::new(&s.label, colour, steps(s, fraction));
             let lines = self.coloured().map(line).collect();
             let plot = Plot::new(Axis::time(end), "time from the start of warm-up", unit, lines);
             Plot { warmup, marks: marks(repeats().copied(), end), ..plot }
@@ -160,7 +157,7 @@ pub fn marks<'a>(variants: impl Iterator<Item = &'a Variant>, end: f64) -> Vec<(
                 "first hot file".into()
             }
             "file_hot" | "file_cold" => continue,
-            kind => super::adapt::decision_name(kind),
+            kind => decision_name(kind),
         };
         let near = end / if decided { 1000.0 } else { 50.0 };
         let mut lately = marks.iter().rev().take_while(|(at, _)| event.at_s - at < near);
@@ -192,4 +189,8 @@ pub fn steps(setup: &Setup, fraction: Fraction) -> Vec<(f64, Option<f64>)> {
             .then(|| (span[0].start_s + seconds / 2.0, (whole > 0.0).then(|| part / whole)))
     };
     longest.chunks(width).enumerate().filter_map(step).collect()
+}
+
+pub fn decision_name(kind: &str) -> String {
+    kind.replace('_', " ").replace("tti ", "TTI ")
 }

@@ -5,8 +5,8 @@ use crate::setup::{Setup, grouped};
 use crate::words::{counted, duration, list, or_none, round_duration};
 use crate::{Results, Warning, WarningKind};
 
-/// What colours every figure of the run.
-pub fn caveats(results: &Results) -> Vec<String> {
+/// What affects every figure of the run.
+pub fn alerts(results: &Results) -> Vec<String> {
     let incomplete = "This run is incomplete: it shows only what was measured before it stopped.";
     let notes = [(!results.complete).then_some(incomplete), results.modelled_note()];
     notes.into_iter().flatten().map(String::from).collect()

@@ -1,24 +1,17 @@
 //! What containment added to a content-aware cache's hits, and what its local database cost.
 
 use crate::{
-    ContentAware,
     document::{Block, Table, section},
     setup::Setup,
     words::{count, or_none, percent, round_duration},
 };
-
-/// The names of the charts that `blocks` may draw.
-pub const CHARTS: &[&str] = &[];
 
 pub fn blocks(setups: &[Setup], modelled: bool) -> Vec<Block> {
     let mut table = Table::new(["variant"])
         .numbers(["same query", "narrower", "shorter limit", "key look-up", "contained %"])
         .numbers(["local query", "merge"]);
     for setup in setups {
-        let repeats = setup.repeats.iter().filter_map(|it| it.measured.content_aware.as_ref());
-        let mut all: Option<ContentAware> = None;
-        repeats.for_each(|repeat| all.get_or_insert_default().merge(repeat));
-        let Some(all) = all else { continue };
+        let Some(all) = setup.section(|measured| &measured.content_aware) else { continue };
         let counts = [all.same_query, all.narrower, all.shorter_limit, all.key_lookup];
         let hits: u64 = counts.iter().sum();
         let contained = (hits > 0).then(|| (hits - all.same_query) as f64 / hits as f64);

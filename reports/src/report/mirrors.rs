@@ -5,9 +5,6 @@ use crate::measure::{INTERACTION_MEAN, THROUGHPUT};
 use crate::words::{count, duration, number, or_none, percent};
 use crate::{Mirrors, setup::Setup};
 
-/// The names of the charts that `blocks` may draw.
-pub const CHARTS: &[&str] = &[];
-
 /// The opening sentence on a static site's variant, at each point of its sweep.
 pub fn finding(points: &[&Setup]) -> String {
     let range = |measure, show: fn(f64) -> String| {
@@ -44,7 +41,7 @@ pub fn blocks(setups: &[Setup], _modelled: bool) -> Vec<Block> {
         if seconds <= 0.0 {
             continue;
         }
-        all.finish(seconds);
+        all.finish();
         let Mirrors { origin, all_mirrors, whole_run, .. } = all;
         let counts = [origin.served, origin.redirects, all_mirrors.served, all_mirrors.redirects];
         let rates = counts.map(|count| number(count as f64 / seconds));

@@ -6,11 +6,11 @@ mod charts;
 mod checks;
 mod content;
 mod disk;
+mod findings;
 mod mirrors;
 mod placement;
 mod replica;
 mod search;
-mod story;
 mod sweep;
 mod tables;
 
@@ -25,7 +25,7 @@ use crate::{Result, Results, TemplateInfo, export, write_atomically};
 /// The variants side by side, then limits, invariants, thresholds and warnings, in 100 columns.
 pub fn table(results: &Results) -> String {
     let setups = Setup::all(&results.variants);
-    let mut blocks = vec![Block::Alerts(checks::caveats(results))];
+    let mut blocks = vec![Block::Alerts(checks::alerts(results))];
     blocks.extend(results.database_note().map(Block::Paragraph));
     blocks.extend(tables::headline(&setups));
     blocks.extend(sections(&setups, results.modelled_note().is_some()));
@@ -42,7 +42,7 @@ pub fn table(results: &Results) -> String {
 
 /// Each variant's percentiles by interaction or script, and by template or statement.
 pub fn details(results: &Results) -> String {
-    let mut blocks = vec![Block::Alerts(checks::caveats(results))];
+    let mut blocks = vec![Block::Alerts(checks::alerts(results))];
     for setup in &Setup::all(&results.variants) {
         blocks.push(Block::Fold(setup.label.clone(), tables::details(results, setup)));
     }
@@ -61,7 +61,7 @@ pub fn write_reports(results: &Results, dir: impl AsRef<Path>) -> Result<()> {
     let title = format!("flashbench: {}", results.name);
     let modelled = results.modelled_note().is_some();
 
-    let mut blocks = story::opening(results, &setups);
+    let mut blocks = findings::opening(results, &setups);
     blocks.extend(checks::warnings(results));
     // A sweep's table is long, so the charts that sum it up come first.
     let mut charts = sweep::charts(&setups, modelled);
@@ -118,10 +118,10 @@ type Section = (fn(&[Setup], bool) -> Vec<Block>, &'static [&'static str]);
 const SECTIONS: &[Section] = &[
     (search::blocks, search::CHARTS),
     (adapt::blocks, adapt::CHARTS),
-    (replica::blocks, replica::CHARTS),
-    (content::blocks, content::CHARTS),
+    (replica::blocks, &[]),
+    (content::blocks, &[]),
     (disk::blocks, &[]),
-    (mirrors::blocks, mirrors::CHARTS),
+    (mirrors::blocks, &[]),
     (placement::blocks, placement::CHARTS),
 ];
 

@@ -1,34 +1,23 @@
 //! What is said about a placement simulation, which has objects where other runs have queries.
 
-use super::charts::{file_suffix, steps};
-use super::sweep::Figure;
+use super::charts::{file_suffix, mean_latency, steps};
 use super::tables::{self, estimate};
 use crate::chart::{self, Axis, Caption, Chart, Line, PALETTE, Plot};
 use crate::document::{Block, Cell, Table};
 use crate::measure::{
     BYTE_HITS, INTERACTION_MEAN, INTERACTION_P90, INTERACTION_P99, OBJECT_HITS, Unit,
 };
-use crate::setup::{Setup, grouped};
+use crate::setup::{Setup, grouped, is_simulation};
 use crate::words::{count, counted, duration, list, number, or_none, percent};
-use crate::{Figures, Placement, Served, Variant};
+use crate::{Placement, Served, Variant};
 
 /// The names of the charts that this file draws.
-pub const CHARTS: &[&str] = &[DISTRIBUTION, OVER_TIME, SWEEP[0].0, SWEEP[1].0, SWEEP[2].0];
+pub const CHARTS: &[&str] = &[DISTRIBUTION, OVER_TIME];
 const DISTRIBUTION: &str = "response-time";
 const OVER_TIME: &str = "response-over-time";
-pub const SWEEP: &[Figure] = &[
-    ("sweep-response-time", "Mean response time", INTERACTION_MEAN),
-    ("sweep-hits", "Hit ratio", OBJECT_HITS),
-    ("sweep-byte-hits", "Byte hit ratio", BYTE_HITS),
-];
-
-/// A run is a simulation in all its variants, or in none.
-pub fn applies(setups: &[Setup]) -> bool {
-    setups.first().is_some_and(|setup| setup.first.placement.is_some())
-}
 
 /// What was played, and for each point of the sweep which variant did best.
-pub fn story(setups: &[Setup]) -> [Block; 2] {
+pub fn findings(setups: &[Setup]) -> [Block; 2] {
     let traces = grouped(setups, |setup| match &setup.first.placement {
         Some(Placement { log, .. }) if !log.is_empty() => format!("the log {log}"),
         _ => "a synthetic trace".into(),
@@ -38,12 +27,12 @@ pub fn story(setups: &[Setup]) -> [Block; 2] {
         "The requests came from {}. Their first part was for training, and is in no figure.",
         list(&traces, 3)
     );
-    let finding = |(point, rivals): (String, Vec<&Setup>)| {
-        let valued = |measure| rivals.iter().filter_map(move |s| Some((s.value(measure)?, *s)));
+    let finding = |(point, members): (String, Vec<&Setup>)| {
+        let valued = |measure| members.iter().filter_map(move |s| Some((s.value(measure)?, *s)));
         let fastest = valued(INTERACTION_MEAN).min_by(|a, b| a.0.total_cmp(&b.0))?;
         let most_hits = valued(OBJECT_HITS).max_by(|a, b| a.0.total_cmp(&b.0))?;
         let (mean, hits) = (duration(fastest.0), percent(most_hits.0));
-        if let [only] = rivals[..] {
+        if let [only] = members[..] {
             let text = format!("the mean response time was {mean}, and the hit ratio {hits}.");
             return Some((only.label.clone(), text));
         }
@@ -64,7 +53,7 @@ fn points<'a>(setups: &'a [Setup<'a>]) -> Vec<(String, Vec<&'a Setup<'a>>)> {
 }
 
 pub fn blocks(setups: &[Setup], modelled: bool) -> Vec<Block> {
-    if !applies(setups) {
+    if !is_simulation(setups) {
         return Vec::new();
     }
     let measures = [INTERACTION_MEAN, INTERACTION_P90, INTERACTION_P99, OBJECT_HITS, BYTE_HITS];
@@ -127,17 +116,18 @@ fn charts(setups: &[Setup], modelled: bool) -> Vec<Chart> {
     if !by_point {
         groups = vec![(String::new(), setups.iter().collect())];
     }
-    let panels = (groups.iter())
-        .flat_map(|(point, rivals)| rivals.chunks(PALETTE.len()).map(move |chunk| (point, chunk)));
+    let panels = (groups.iter()).flat_map(|(point, members)| {
+        members.chunks(PALETTE.len()).map(move |chunk| (point, chunk))
+    });
     let mut charts = Vec::new();
-    for (index, (point, rivals)) in panels.enumerate() {
+    for (index, (point, members)) in panels.enumerate() {
         let caption = |name: &str, title: &str| Caption {
             name: format!("{name}{}", file_suffix(index)),
             title: if point.is_empty() { title.into() } else { format!("{title} ({point})") },
             modelled,
         };
         let label = |setup: &Setup| if by_point { &setup.first.name } else { &setup.label }.clone();
-        let coloured = || rivals.iter().zip(PALETTE);
+        let coloured = || members.iter().zip(PALETTE);
 
         let curves: Vec<_> = coloured()
             .map(|(s, colour)| (label(s), colour, &s.total.interaction_latency_ms))
@@ -145,14 +135,9 @@ fn charts(setups: &[Setup], modelled: bool) -> Vec<Chart> {
         let within = caption(DISTRIBUTION, "Requests answered in a given time");
         charts.extend(chart::distribution(within, "response time (log scale)", &curves));
 
-        let lines = coloured().map(|(setup, colour)| {
-            let points = steps(setup, |point| {
-                let latency = &point.figures.interaction_latency_ms;
-                (latency.total_ms(), latency.count() as f64)
-            });
-            Line { label: label(setup), colour, points, intervals: Vec::new() }
-        });
-        let repeats = rivals.iter().flat_map(|setup| &setup.repeats);
+        let lines =
+            coloured().map(|(s, colour)| Line::new(&label(s), colour, steps(s, mean_latency)));
+        let repeats = members.iter().flat_map(|setup| &setup.repeats);
         let time = Axis::time(repeats.map(|repeat| repeat.measured_s).fold(0.0, f64::max));
         let plot =
             Plot::new(time, "time from the end of training", Unit::Milliseconds, lines.collect());
@@ -179,16 +164,11 @@ pub fn breakdown(setup: &Setup) -> Vec<Block> {
     let mut mirrors = Table::new(["mirror"])
         .numbers(["requests", "replica", "cache", "peer", "origin"])
         .numbers(tables::PERCENTILES);
-    let parts = setup.repeats.iter().flat_map(|repeat| &repeat.measured.by_edge);
-    let mut rows = grouped(parts, |(name, _)| *name);
-    rows.sort_by_key(|(name, _)| name.parse::<u64>().ok());
-    for (name, repeats) in rows {
-        let mut figures = Figures::default();
-        repeats.into_iter().for_each(|(_, part)| figures.merge(part));
+    for (name, figures) in setup.parts(|measured| &measured.by_edge) {
         let served @ Served { replica, cache, peer, origin, .. } =
             figures.served.unwrap_or_default();
         let shares = [replica, cache, peer, origin].map(|n| or_none(served.share(n), percent));
-        let start = [name.clone(), count(figures.interactions.ok)].into_iter().chain(shares);
+        let start = [name, count(figures.interactions.ok)].into_iter().chain(shares);
         mirrors.row(start.chain(tables::percentiles(&figures.interaction_latency_ms)));
     }
     vec![Block::Paragraph(given), Block::Table(mirrors)]

@@ -7,9 +7,6 @@ use crate::{
     words::{duration, or_none},
 };
 
-/// The names of the charts that `blocks` may draw.
-pub const CHARTS: &[&str] = &[];
-
 pub fn blocks(setups: &[Setup], _modelled: bool) -> Vec<Block> {
     let mut table = Table::new(["variant"]).numbers([
         "lag mean",
@@ -22,9 +19,7 @@ pub fn blocks(setups: &[Setup], _modelled: bool) -> Vec<Block> {
     let mut note = "A read that a replica answered counts as a hit, or as outdated.".to_owned();
     let mut polled = false;
     for setup in setups {
-        let mut repeats = setup.repeats.iter().filter_map(|it| it.measured.replica.as_ref());
-        let Some(mut all) = repeats.next().cloned() else { continue };
-        repeats.for_each(|repeat| all.merge(repeat));
+        let Some(all) = setup.section(|measured| &measured.replica) else { continue };
         let Replica { lag_ms, error_ms, max_behind_ms, .. } = &all;
         polled |= !error_ms.is_empty();
         let times = [

@@ -101,16 +101,16 @@ impl<'a> Searched<'a> {
     }
 
     fn alerts(&self) -> Vec<String> {
-        let doubts = self.repeats.iter().flat_map(|search| doubts(search));
-        let distinct = grouped(doubts, String::clone).into_iter();
-        distinct.map(|(doubt, _)| format!("In {}, {doubt}.", self.label)).collect()
+        let all = self.repeats.iter().flat_map(|search| warnings(search));
+        let distinct = grouped(all, String::clone).into_iter();
+        distinct.map(|(warning, _)| format!("In {}, {warning}.", self.label)).collect()
     }
 }
 
-fn doubts(search: &Search) -> Vec<String> {
+fn warnings(search: &Search) -> Vec<String> {
     let broken = search.lowest_broken();
-    let mut doubts = Vec::new();
-    doubts.extend(match search.outcome {
+    let mut warnings = Vec::new();
+    warnings.extend(match search.outcome {
         SearchOutcome::Found | SearchOutcome::GeneratorLimit => None,
         SearchOutcome::NothingHeld => Some(format!(
             "nothing held, and the figures are those of the lowest load tried ({}); relax the \
@@ -126,7 +126,7 @@ fn doubts(search: &Search) -> Vec<String> {
             Some("the search stopped early, so a higher load may hold too".into())
         }
     });
-    doubts.extend(broken.and_then(|step| step.generator_limit).map(|limit| {
+    warnings.extend(broken.and_then(|step| step.generator_limit).map(|limit| {
         let (cause, remedy) = match limit {
             GeneratorLimit::Cpu => ("it ran out of CPU", "give it more cores or agents"),
             GeneratorLimit::Schedule => ("it fell behind its schedule", "give it more cores"),
@@ -136,7 +136,7 @@ fn doubts(search: &Search) -> Vec<String> {
         format!("the generator was the limit: {cause}, so the database may take more; {remedy}")
     }));
     if broken.is_some_and(|step| step.warnings.contains(&WarningKind::UnsettledWarmup)) {
-        doubts.push(
+        warnings.push(
             "the lowest load that broke had not settled, and may hold after a longer `warmup`"
                 .into(),
         );
@@ -147,9 +147,9 @@ fn doubts(search: &Search) -> Vec<String> {
     ];
     for (kind, fault) in faults {
         let step = search.steps.iter().find(|step| step.warnings.contains(&kind));
-        doubts.extend(step.map(|step| format!("{fault} at a load of {}", load(step))));
+        warnings.extend(step.map(|step| format!("{fault} at a load of {}", load(step))));
     }
-    doubts
+    warnings
 }
 
 fn summary(all: &[&Searched]) -> Table {
@@ -201,19 +201,13 @@ fn curves(all: &[&Searched], goal: SearchGoal, index: usize, modelled: bool) -> 
             ("multiple of the scenario's load", |step| Some(step.scale))
         };
     let highest = steps().filter_map(x_of).reduce(f64::max)?;
-    let line = |label: &str, colour, points| Line {
-        label: label.into(),
-        colour,
-        points,
-        intervals: Vec::new(),
-    };
     let level = Some(goal.latency_ms);
     let [colours @ .., last_colour] = PALETTE;
-    let mut lines = vec![line("goal", last_colour, vec![(0.0, level), (highest, level)])];
+    let mut lines = vec![Line::new("goal", last_colour, vec![(0.0, level), (highest, level)])];
     for (searched, colour) in all.iter().zip(colours) {
         let point = |step: &SearchStep| Some((x_of(step)?, step.latency_ms));
         let points = searched.typical().steps.iter().filter_map(point).collect();
-        lines.push(line(searched.label, colour, points));
+        lines.push(Line::new(searched.label, colour, points));
     }
     let x = Axis::from_zero(highest, round_number);
     let plot = Plot { dotted: true, ..Plot::new(x, x_title, Unit::Milliseconds, lines) };

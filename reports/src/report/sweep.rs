@@ -2,24 +2,32 @@
 
 use serde_json::Value;
 
-use super::{charts::file_suffix, placement};
+use super::charts::file_suffix;
 use crate::chart::{Axis, Caption, Chart, Line, PALETTE, Plot};
-use crate::measure::{MISS, Measure, OUTDATED, QUERY_MEAN, THROUGHPUT};
-use crate::setup::{Setup, grouped};
+use crate::measure::{
+    BYTE_HITS, INTERACTION_MEAN, MISS, Measure, OBJECT_HITS, OUTDATED, QUERY_MEAN, THROUGHPUT,
+};
+use crate::setup::{Setup, grouped, is_simulation};
 use crate::{Variant, words};
 
 /// A chart's name, its title, and what it shows.
-pub type Figure = (&'static str, &'static str, Measure);
+type SweepChart = (&'static str, &'static str, Measure);
 
-const FIGURES: [Figure; 4] = [
+const OF_LOAD_TEST: [SweepChart; 4] = [
     ("sweep-latency", "Mean query latency", QUERY_MEAN),
     ("sweep-misses", "Misses, as a share of queries", MISS),
     ("sweep-throughput", "Interactions per second", THROUGHPUT),
     ("sweep-outdated", "Outdated answers, as a share of queries", OUTDATED),
 ];
 
+const OF_SIMULATION: &[SweepChart] = &[
+    ("sweep-response-time", "Mean response time", INTERACTION_MEAN),
+    ("sweep-hits", "Hit ratio", OBJECT_HITS),
+    ("sweep-byte-hits", "Byte hit ratio", BYTE_HITS),
+];
+
 pub fn names() -> impl Iterator<Item = &'static str> {
-    FIGURES.into_iter().map(|(name, ..)| name)
+    OF_LOAD_TEST.iter().chain(OF_SIMULATION).map(|(name, ..)| *name)
 }
 
 /// The key with the most values runs along the x axis; any others tell the lines apart.
@@ -41,18 +49,13 @@ pub fn charts(setups: &[Setup], modelled: bool) -> Vec<Chart> {
             others => format!("{} ({})", setup.first.name, Variant::describe(others)),
         }
     });
-    let figures = if placement::applies(setups) { placement::SWEEP } else { &FIGURES };
+    let figures = if is_simulation(setups) { OF_SIMULATION } else { &OF_LOAD_TEST };
     let mut charts = Vec::new();
     for (index, curves) in curves.chunks(PALETTE.len()).enumerate() {
         for &(name, title, measure) in figures {
             let mut lines = Vec::new();
             for ((label, members), colour) in curves.iter().zip(PALETTE) {
-                let mut line = Line {
-                    label: label.clone(),
-                    colour,
-                    points: Vec::new(),
-                    intervals: Vec::new(),
-                };
+                let mut line = Line::new(label, colour, Vec::new());
                 for &(x, value) in &places {
                     let setup = members.iter().find(|s| s.first.settings.get(key) == Some(value));
                     let y = setup.and_then(|setup| setup.value(measure));

@@ -1,9 +1,9 @@
 //! The tables of figures.
 
 use crate::document::{Block, Cell, Table, Tone, section};
-use crate::doubts::SAMPLES_FOR_P90;
 use crate::measure::{self, Measure, Unit};
-use crate::setup::Setup;
+use crate::setup::{Setup, is_simulation};
+use crate::warnings::SAMPLES_FOR_P90;
 use crate::words::{self, count, duration, number, or_none, percent};
 use crate::{Counts, Latency, Map, Results, TemplateFigures};
 
@@ -15,7 +15,7 @@ pub fn headline(setups: &[Setup]) -> Vec<Block> {
     let Some(first) = setups.first() else {
         return vec![Block::Paragraph("Nothing was measured.".into())];
     };
-    if super::placement::applies(setups) {
+    if is_simulation(setups) {
         return Vec::new();
     }
     let named = first.first.throughput.as_ref();
@@ -169,7 +169,7 @@ pub fn limits(setups: &[&Setup]) -> Vec<Block> {
 }
 
 pub fn details(results: &Results, setup: &Setup) -> Vec<Block> {
-    let scripted = results.scenario["workload"]["app"] == "sql";
+    let scripted = results.app().is_scripted;
     let mut interactions = Table::new([if scripted { "script" } else { "interaction" }])
         .numbers(["ok", "per second", "failed", "retried"])
         .numbers(PERCENTILES);

@@ -1,8 +1,8 @@
 mod comparing;
-mod doubting;
 mod formats;
 mod gating;
 mod histograms;
 mod hostile;
 mod saving;
 mod synthetic;
+mod warning;

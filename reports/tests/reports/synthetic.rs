@@ -206,7 +206,7 @@ pub fn results(variants: Vec<Variant>, clock: Clock) -> Results {
             cores: 2,
             clock,
         },
-        warnings: doubts_of_run(&variants, clock),
+        warnings: warnings_of_run(&variants, clock),
         thresholds: Vec::new(),
         variants,
     }

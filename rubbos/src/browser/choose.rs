@@ -41,13 +41,13 @@ impl Reader {
             }
             OlderStories => Some(self.day()),
             SearchStories | SearchComments => {
-                let rank = self.favourite(self.habits.words, self.habits.board.prose.words().len());
+                let rank = self.favourite(self.model.words, self.model.board.prose.words().len());
                 let (kind, word) =
-                    (u8::from(next == SearchComments), &self.habits.board.prose.words()[rank]);
+                    (u8::from(next == SearchComments), &self.model.board.prose.words()[rank]);
                 Some(format!("type={kind}&search={word}&{FIRST_PAGE}"))
             }
             SearchUsers => {
-                let rank = self.favourite(self.habits.writers, self.habits.board.users as usize);
+                let rank = self.favourite(self.model.writers, self.model.board.users as usize);
                 Some(format!(
                     "type=2&search={}&{FIRST_PAGE}",
                     Account::User(rank as u32 + 1).nickname()

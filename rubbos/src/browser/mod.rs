@@ -24,7 +24,7 @@ use crate::{
 };
 
 /// What all browsers share.
-pub struct Habits {
+pub struct BrowsingModel {
     board: Arc<Board>,
     user_table: Transitions,
     author_table: Transitions,
@@ -33,7 +33,7 @@ pub struct Habits {
     writers: Ranking,
 }
 
-impl Habits {
+impl BrowsingModel {
     pub fn new(settings: Settings, board: Arc<Board>, seed: u64) -> Self {
         let (user, author) = match (settings.transitions, settings.mix) {
             (Some(table), _) => (table.clone(), table),
@@ -59,7 +59,7 @@ fn is_author(visitor: u32) -> bool {
 }
 
 pub struct Reader {
-    habits: Arc<Habits>,
+    model: Arc<BrowsingModel>,
     id: u32,
     rng: Rng,
     popularity: Option<Popularity>,
@@ -80,9 +80,9 @@ pub struct Reader {
 }
 
 impl Reader {
-    pub fn new(habits: Arc<Habits>, visitor: Visitor) -> Self {
+    pub fn new(model: Arc<BrowsingModel>, visitor: Visitor) -> Self {
         Self {
-            habits,
+            model,
             id: visitor.id,
             rng: visitor.rng,
             popularity: visitor.popularity,
@@ -111,12 +111,12 @@ impl Reader {
         })
     }
 
-    async fn visit(&mut self, site: &mut dyn Site) -> Result<Done> {
+    async fn request_page(&mut self, site: &mut dyn Site) -> Result<Done> {
         self.unanswered = true;
         let (target, about) = (self.target(), self.about()?);
         let reply = site.get(&target).await?;
         let page = Shown::check(reply.text()?, self.walk.state, about)?;
-        if self.habits.images {
+        if self.model.images {
             site.get_images(&page.images().map(String::from).collect::<Vec<_>>()).await?;
         }
         let declined = page.sorry && self.effect().is_some();
@@ -132,9 +132,9 @@ impl Reader {
         if page.sorry {
             self.walk.retreat();
         } else if is_author(self.id) {
-            self.walk.advance(&self.habits.author_table, &mut self.rng);
+            self.walk.advance(&self.model.author_table, &mut self.rng);
         } else {
-            self.walk.advance(&self.habits.user_table, &mut self.rng);
+            self.walk.advance(&self.model.user_table, &mut self.rng);
         }
         // The front page needs no link, so this ends.
         self.chosen = loop {
@@ -156,14 +156,14 @@ impl Browser for Reader {
         let new_session = self.walk.starts_session();
         if new_session {
             self.author = Account::Author(self.rng.random_range(1..=AUTHORS));
-            let user = Account::User(self.rng.random_range(1..=self.habits.board.users));
+            let user = Account::User(self.rng.random_range(1..=self.model.board.users));
             self.account = if is_author(self.id) { self.author } else { user };
         }
         Step { interaction: self.walk.state as usize, new_session, effect: self.effect() }
     }
 
     fn perform<'a>(&'a mut self, site: &'a mut dyn Site) -> BoxFuture<'a, Result<Done>> {
-        Box::pin(self.visit(site))
+        Box::pin(self.request_page(site))
     }
 }
 

@@ -8,7 +8,7 @@ use crate::{data::accounts::Account, site::paths::Paths, state::State::*};
 
 impl Reader {
     pub(super) fn target(&mut self) -> String {
-        let (prose, rng) = (&self.habits.board.prose, &mut self.rng);
+        let (prose, rng) = (&self.model.board.prose, &mut self.rng);
         let login =
             |account: Account| [("nickname", account.nickname()), ("password", account.password())];
         let mut query = form_urlencoded::Serializer::new(self.chosen.clone());
@@ -53,8 +53,8 @@ impl Reader {
             ViewStory | ViewComment | PostComment | AcceptStory | RejectStory => "storyId",
             ModerateComment | StoreModeratorLog => "commentId",
             BrowseStoriesByCategory => "category",
-            StoreComment | StoreStory => return Ok(self.account.id(self.habits.board.users)),
-            AuthorTasks | ReviewStories => return Ok(self.author.id(self.habits.board.users)),
+            StoreComment | StoreStory => return Ok(self.account.id(self.model.board.users)),
+            AuthorTasks | ReviewStories => return Ok(self.author.id(self.model.board.users)),
             _ => return Ok(0),
         };
         Request { path: "", query: &self.chosen }.required(parameter).map_err(|_| {

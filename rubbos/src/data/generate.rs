@@ -5,7 +5,7 @@ use rand::RngExt;
 use workload::{Rng, seeded};
 
 use super::{
-    Board, CATEGORIES, Era, Shelf,
+    Board, CATEGORIES, Era, Partition,
     accounts::{ANONYMOUS, AUTHORS, Account, digest},
     calendar::{ALL_DAYS, DAY, after_epoch},
 };
@@ -39,26 +39,26 @@ pub fn users(board: &Board, emit: Emit) -> Result<()> {
     Ok(())
 }
 
-pub fn stories(board: &Board, shelf: &Shelf, table: &str, emit: Emit) -> Result<()> {
+pub fn stories(board: &Board, partition: &Partition, table: &str, emit: Emit) -> Result<()> {
     let rng = &mut seeded(board.seed, table, 0);
-    for (position, id) in shelf.stories.clone().enumerate() {
+    for (position, id) in partition.stories.clone().enumerate() {
         let (title, body) = (board.prose.title(rng), board.prose.body(rng));
         let (writer, category) =
             (rng.random_range(1..=board.users), rng.random_range(0..CATEGORIES));
-        emit(params![id, title, body, after_epoch(shelf.posted(position)), writer, category])?;
+        emit(params![id, title, body, after_epoch(partition.posted(position)), writer, category])?;
     }
     Ok(())
 }
 
 pub fn comments(board: &Board, era: Era, emit: Emit) -> Result<()> {
-    let shelf = board.shelf(era);
+    let partition = board.partition(era);
     let rng = &mut seeded(board.seed, era.comment_table(), 0);
     let mut ratings = board.ratings(era);
-    let mut id = shelf.comments.start;
-    for (position, story) in shelf.stories.clone().enumerate() {
-        let (first, end) = (id, end_of_comments(shelf, position, rng));
+    let mut id = partition.comments.start;
+    for (position, story) in partition.stories.clone().enumerate() {
+        let (first, end) = (id, end_of_comments(partition, position, rng));
         // A story's comments are all older than the next story, so that ids are in date order.
-        let (opened, closed) = (shelf.posted(position), shelf.posted(position + 1));
+        let (opened, closed) = (partition.posted(position), partition.posted(position + 1));
         while id < end {
             let (root, size) = (id, rng.random_range(1..=LARGEST_THREAD).min(end - id));
             let mut parents = [0; LARGEST_THREAD as usize];
@@ -82,9 +82,9 @@ pub fn comments(board: &Board, era: Era, emit: Emit) -> Result<()> {
 
 /// The id after a story's last comment. Moving each boundary by up to a fifth of the mean gives
 /// stories 60% to 140% of it, and keeps the total exact.
-fn end_of_comments(shelf: &Shelf, position: usize, rng: &mut Rng) -> u32 {
-    let (stories, comments) = (shelf.stories.len() as i64, shelf.comments.len() as i64);
+fn end_of_comments(partition: &Partition, position: usize, rng: &mut Rng) -> u32 {
+    let (stories, comments) = (partition.stories.len() as i64, partition.comments.len() as i64);
     let done = position as i64 + 1;
     let shift = if done == stories { 0 } else { rng.random_range(-20..=20) };
-    shelf.comments.start + ((done * 100 + shift) * comments / (stories * 100)) as u32
+    partition.comments.start + ((done * 100 + shift) * comments / (stories * 100)) as u32
 }

@@ -49,14 +49,14 @@ impl Era {
 }
 
 /// The loaded rows of an era. Their dates rise with their ids.
-pub struct Shelf {
+pub struct Partition {
     pub stories: Range<u32>,
     pub comments: Range<u32>,
     /// From the epoch. The eras meet at midnight, so a day's stories are all in one table.
     seconds: Range<i64>,
 }
 
-impl Shelf {
+impl Partition {
     /// When the story at `position` was posted. The one past the last gives the era's end.
     fn posted(&self, position: usize) -> i64 {
         let span = self.seconds.end - self.seconds.start;
@@ -67,8 +67,8 @@ impl Shelf {
 pub struct Board {
     seed: u64,
     pub users: u32,
-    recent: Shelf,
-    old: Shelf,
+    recent: Partition,
+    old: Partition,
     pub prose: Prose,
 }
 
@@ -86,12 +86,12 @@ impl Board {
         Self {
             seed,
             users: within(settings.users, USERS),
-            recent: Shelf {
+            recent: Partition {
                 stories: old_stories + 1..stories + 1,
                 comments: 1..comments - old_comments + 1,
                 seconds: -RECENT_DAYS * DAY..0,
             },
-            old: Shelf {
+            old: Partition {
                 stories: 1..old_stories + 1,
                 comments: FIRST_OLD_COMMENT..FIRST_OLD_COMMENT + old_comments,
                 seconds: -ALL_DAYS * DAY..-RECENT_DAYS * DAY,
@@ -101,7 +101,7 @@ impl Board {
         }
     }
 
-    pub fn shelf(&self, era: Era) -> &Shelf {
+    pub fn partition(&self, era: Era) -> &Partition {
         match era {
             Era::Recent => &self.recent,
             Era::Old => &self.old,
@@ -118,7 +118,7 @@ impl Board {
         let mut rng = seeded(self.seed, "rubbos ratings", era as u64);
         let draw =
             move |_| *prose::pick(&mut rng, &[-1, 0, 0, 0, 0, 1, 1, 1, 1, 2, 2, 2, 3, 3, 4, 5]);
-        self.shelf(era).comments.clone().map(draw)
+        self.partition(era).comments.clone().map(draw)
     }
 }
 
@@ -150,7 +150,7 @@ impl DataSet for Board {
             "old_stories" => generate::stories(self, &self.old, table.name, emit),
             "submissions" => {
                 let last_day =
-                    Shelf { stories: 1..SUBMISSIONS + 1, comments: 0..0, seconds: -DAY..0 };
+                    Partition { stories: 1..SUBMISSIONS + 1, comments: 0..0, seconds: -DAY..0 };
                 generate::stories(self, &last_day, table.name, emit)
             }
             "comments" => generate::comments(self, Era::Recent, emit),

@@ -4,8 +4,8 @@ use askama::Template;
 use workload::{Page, Query, Result};
 
 use super::{
+    request::{Frame, PageRequest, render},
     view::Story,
-    visit::{Frame, Visit, render},
 };
 use crate::state::State;
 
@@ -25,12 +25,12 @@ struct FrontPage {
     stories: Vec<Story>,
 }
 
-pub async fn show(visit: &mut Visit<'_>) -> Result<Page> {
-    let mut stories = Story::all(visit.db, &NEWEST_STORIES).await?;
+pub async fn show(request: &mut PageRequest<'_>) -> Result<Page> {
+    let mut stories = Story::all(request.db, &NEWEST_STORIES).await?;
     for Story { body, .. } in &mut stories {
         if let Some((cut, _)) = body.char_indices().nth(TEASER_CHARS) {
             body.replace_range(cut.., "…");
         }
     }
-    render(FrontPage { frame: visit.frame, stories })
+    render(FrontPage { frame: request.frame, stories })
 }

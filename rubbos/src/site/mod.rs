@@ -2,9 +2,9 @@
 
 /// A statement on the recent tables and its twin, named `…_old`, on the old ones. The SQL comes in
 /// pieces, each but the first beginning with the name of a table that has an old counterpart.
-macro_rules! twins {
+macro_rules! query_pair {
     ($name:literal, $start:literal $(, $from_table:literal)+ $(,)?) => {
-        $crate::site::Twins([
+        $crate::site::QueryPair([
             workload::Query::new($name, concat!($start $(, $from_table)+)),
             workload::Query::new(concat!($name, "_old"), concat!($start $(, "old_", $from_table)+)),
         ])
@@ -18,23 +18,23 @@ mod moderate;
 pub mod paths;
 mod post_comment;
 mod register;
+mod request;
 mod review;
 mod search;
 mod submit_story;
 mod threads;
 mod users;
 mod view;
-mod visit;
 
 use bytes::Bytes;
 use workload::{App, BoxFuture, Error, Page, Query, Request, Result, Session};
 
-use self::{paths::Paths, visit::Visit};
+use self::{paths::Paths, request::PageRequest};
 use crate::{data::Era, state::State};
 
-struct Twins([Query; 2]);
+struct QueryPair([Query; 2]);
 
-impl Twins {
+impl QueryPair {
     fn of(&self, era: Era) -> &Query {
         &self.0[era as usize]
     }
@@ -85,30 +85,30 @@ async fn serve(request: Request<'_>, db: &mut Session) -> Result<Page> {
     let (paths, state) = Paths::route(request.path).ok_or_else(|| {
         Error::NotFound(format!("{:?}; start at {}", request.path, NewsSite.front_page()))
     })?;
-    let visit = &mut Visit::new(request, db, paths, state);
+    let request = &mut PageRequest::new(request, db, paths, state);
     match state {
-        State::StoriesOfTheDay => front_page::show(visit).await,
-        State::Register => register::form(visit),
-        State::RegisterUser => register::store(visit).await,
-        State::Browse => browse::menu(visit),
-        State::BrowseCategories => browse::categories(visit).await,
-        State::BrowseStoriesByCategory => browse::by_category(visit).await,
-        State::OlderStories => browse::by_day(visit).await,
-        State::ViewStory => view::story(visit).await,
-        State::ViewComment => view::comment(visit).await,
-        State::PostComment => post_comment::form(visit),
-        State::StoreComment => post_comment::store(visit).await,
-        State::ModerateComment => moderate::form(visit).await,
-        State::StoreModeratorLog => moderate::store(visit).await,
-        State::SubmitStory => submit_story::form(visit).await,
-        State::StoreStory => submit_story::store(visit).await,
+        State::StoriesOfTheDay => front_page::show(request).await,
+        State::Register => register::form(request),
+        State::RegisterUser => register::store(request).await,
+        State::Browse => browse::menu(request),
+        State::BrowseCategories => browse::categories(request).await,
+        State::BrowseStoriesByCategory => browse::by_category(request).await,
+        State::OlderStories => browse::by_day(request).await,
+        State::ViewStory => view::story(request).await,
+        State::ViewComment => view::comment(request).await,
+        State::PostComment => post_comment::form(request),
+        State::StoreComment => post_comment::store(request).await,
+        State::ModerateComment => moderate::form(request).await,
+        State::StoreModeratorLog => moderate::store(request).await,
+        State::SubmitStory => submit_story::form(request).await,
+        State::StoreStory => submit_story::store(request).await,
         State::Search | State::SearchStories | State::SearchComments | State::SearchUsers => {
-            search::show(visit).await
+            search::show(request).await
         }
-        State::AuthorLogin => review::login_form(visit),
-        State::AuthorTasks => review::tasks(visit).await,
-        State::ReviewStories => review::queue(visit).await,
-        State::AcceptStory => review::accept(visit).await,
-        State::RejectStory => review::reject(visit).await,
+        State::AuthorLogin => review::login_form(request),
+        State::AuthorTasks => review::tasks(request).await,
+        State::ReviewStories => review::queue(request).await,
+        State::AcceptStory => review::accept(request).await,
+        State::RejectStory => review::reject(request).await,
     }
 }

@@ -8,10 +8,10 @@ use db::params;
 use workload::{Page, Query, Result};
 
 use super::{
-    Twins,
+    QueryPair,
+    request::{Frame, PageRequest, render},
     threads::{COMMENT, Comment, RATING_COLUMN, STORY_COLUMN},
     users,
-    visit::{Frame, Visit, render},
 };
 use crate::{data::Era, state::State};
 
@@ -21,7 +21,7 @@ const LOG_VOTE: Query = Query::new(
 )
 .generating("id");
 /// The statement itself checks the limits, under the row's lock.
-const RATE_COMMENT: Twins = twins!(
+const RATE_COMMENT: QueryPair = query_pair!(
     "rate_comment",
     "UPDATE ",
     "comments SET rating = rating + $1 \
@@ -42,30 +42,33 @@ struct Form {
     comment: Comment,
 }
 
-pub async fn form(visit: &mut Visit<'_>) -> Result<Page> {
-    let (era, id) = (visit.era()?, visit.id("commentId")?);
-    visit.frame.about = id;
-    match visit.db.query(COMMENT.of(era), params![id]).await?.first() {
-        Some(row) => {
-            render(Form { frame: visit.frame, era, comment: Comment::read(visit.db, row).await? })
-        }
-        None => visit.sorry(NO_COMMENT),
+pub async fn form(request: &mut PageRequest<'_>) -> Result<Page> {
+    let (era, id) = (request.era()?, request.id("commentId")?);
+    request.frame.about = id;
+    match request.db.query(COMMENT.of(era), params![id]).await?.first() {
+        Some(row) => render(Form {
+            frame: request.frame,
+            era,
+            comment: Comment::read(request.db, row).await?,
+        }),
+        None => request.sorry(NO_COMMENT),
     }
 }
 
-pub async fn store(visit: &mut Visit<'_>) -> Result<Page> {
-    let (era, id, vote) = (visit.era()?, visit.id("commentId")?, visit.number("rating", -1..=1)?);
-    visit.frame.about = id;
-    let moderator = users::log_in_author(visit).await?;
+pub async fn store(request: &mut PageRequest<'_>) -> Result<Page> {
+    let (era, id, vote) =
+        (request.era()?, request.id("commentId")?, request.number("rating", -1..=1)?);
+    request.frame.about = id;
+    let moderator = users::log_in_author(request).await?;
     // A comment's writer and story never change, so a cached row will do.
-    let found = visit.db.query(COMMENT.of(era), params![id]).await?;
+    let found = request.db.query(COMMENT.of(era), params![id]).await?;
     let Some(comment) = found.first() else {
-        return visit.sorry(NO_COMMENT);
+        return request.sorry(NO_COMMENT);
     };
     let (writer, story): (i64, i64) = (comment.get(1)?, comment.get(STORY_COLUMN)?);
 
-    let entry = params![moderator, id, vote, visit.now()];
-    let db = &mut *visit.db;
+    let entry = params![moderator, id, vote, request.now()];
+    let db = &mut *request.db;
     if vote == 0 {
         db.insert(&LOG_VOTE, entry).await?;
     } else {
@@ -81,5 +84,5 @@ pub async fn store(visit: &mut Visit<'_>) -> Result<Page> {
     let rating: i64 = after.first().unwrap_or(comment).get(RATING_COLUMN)?;
     let (name, standing) = users::standing(db, writer).await?;
     let text = format!("The comment is rated {rating}, and its writer {name} {standing}.");
-    visit.message("Vote recorded", &text)
+    request.message("Vote recorded", &text)
 }

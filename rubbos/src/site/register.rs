@@ -5,8 +5,8 @@ use db::{ErrorKind, params};
 use workload::{Error, Page, Query, Result};
 
 use super::{
+    request::{Frame, PageRequest, render},
     users::{self, PASSWORD_CHARS},
-    visit::{Frame, Visit, render},
 };
 use crate::{
     data::{
@@ -35,29 +35,30 @@ struct Form {
     frame: Frame,
 }
 
-pub fn form(visit: &Visit) -> Result<Page> {
-    render(Form { frame: visit.frame })
+pub fn form(request: &PageRequest) -> Result<Page> {
+    render(Form { frame: request.frame })
 }
 
-pub async fn store(visit: &mut Visit<'_>) -> Result<Page> {
-    let (first, last) = (visit.text("firstname", NAME_CHARS)?, visit.text("lastname", NAME_CHARS)?);
+pub async fn store(request: &mut PageRequest<'_>) -> Result<Page> {
+    let (first, last) =
+        (request.text("firstname", NAME_CHARS)?, request.text("lastname", NAME_CHARS)?);
     let (nickname, email) =
-        (visit.text("nickname", NAME_CHARS)?, visit.text("email", EMAIL_CHARS)?);
-    let password = digest(&nickname, &visit.text("password", PASSWORD_CHARS)?);
+        (request.text("nickname", NAME_CHARS)?, request.text("email", EMAIL_CHARS)?);
+    let password = digest(&nickname, &request.text("password", PASSWORD_CHARS)?);
 
-    if !visit.db.query(&NICKNAME_OWNER, params![&nickname]).await?.is_empty() {
-        return visit.sorry(TAKEN);
+    if !request.db.query(&NICKNAME_OWNER, params![&nickname]).await?.is_empty() {
+        return request.sorry(TAKEN);
     }
-    let user = params![first, last, &nickname, password, email, visit.now()];
-    let id = match visit.db.insert(&ADD_USER, user).await {
+    let user = params![first, last, &nickname, password, email, request.now()];
+    let id = match request.db.insert(&ADD_USER, user).await {
         // The look-up was stale, or lost a race.
         Err(Error::Db(error)) if error.kind == ErrorKind::UniqueViolation => {
-            return visit.sorry(TAKEN);
+            return request.sorry(TAKEN);
         }
         added => added?,
     };
     // By id, since a cache may still hold that nobody has this nickname. A replica may not
     // show the user yet.
-    let (nickname, rating) = users::find_standing(visit.db, id).await?.unwrap_or((nickname, 0));
-    visit.message("Welcome", &format!("You are user {id}, {nickname}, with rating {rating}."))
+    let (nickname, rating) = users::find_standing(request.db, id).await?.unwrap_or((nickname, 0));
+    request.message("Welcome", &format!("You are user {id}, {nickname}, with rating {rating}."))
 }

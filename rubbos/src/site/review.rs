@@ -7,10 +7,10 @@ use db::{DateTime, params};
 use workload::{Page, Query, Result};
 
 use super::{
+    request::{Frame, PageRequest, render},
     submit_story::ADD_STORY,
     users,
     view::Story,
-    visit::{Frame, Visit, render},
 };
 use crate::state::State;
 
@@ -53,59 +53,59 @@ struct Queue {
     submissions: Vec<Story>,
 }
 
-pub fn login_form(visit: &Visit) -> Result<Page> {
-    render(LoginForm { frame: visit.frame })
+pub fn login_form(request: &PageRequest) -> Result<Page> {
+    render(LoginForm { frame: request.frame })
 }
 
 /// Checks the login, and gives it URL-encoded for the page's links.
-async fn admit(visit: &mut Visit<'_>) -> Result<String> {
-    visit.frame.about = users::log_in_author(visit).await?;
-    let pairs = ["nickname", "password"].map(|name| (name, visit.parameter(name).unwrap_or("")));
+async fn admit(request: &mut PageRequest<'_>) -> Result<String> {
+    request.frame.about = users::log_in_author(request).await?;
+    let pairs = ["nickname", "password"].map(|name| (name, request.parameter(name).unwrap_or("")));
     Ok(form_urlencoded::Serializer::new(String::new()).extend_pairs(pairs).finish())
 }
 
-pub async fn tasks(visit: &mut Visit<'_>) -> Result<Page> {
-    let login = admit(visit).await?;
-    render(Tasks { frame: visit.frame, login })
+pub async fn tasks(request: &mut PageRequest<'_>) -> Result<Page> {
+    let login = admit(request).await?;
+    render(Tasks { frame: request.frame, login })
 }
 
-pub async fn queue(visit: &mut Visit<'_>) -> Result<Page> {
-    let login = admit(visit).await?;
-    let submissions = Story::all(visit.db, &NEWEST_SUBMISSIONS).await?;
+pub async fn queue(request: &mut PageRequest<'_>) -> Result<Page> {
+    let login = admit(request).await?;
+    let submissions = Story::all(request.db, &NEWEST_SUBMISSIONS).await?;
     if submissions.is_empty() {
-        return visit.sorry("No submissions are waiting.");
+        return request.sorry("No submissions are waiting.");
     }
-    render(Queue { frame: visit.frame, login, submissions })
+    render(Queue { frame: request.frame, login, submissions })
 }
 
-pub async fn accept(visit: &mut Visit<'_>) -> Result<Page> {
-    let id = visit.id("storyId")?;
-    visit.frame.about = id;
-    users::log_in_author(visit).await?;
+pub async fn accept(request: &mut PageRequest<'_>) -> Result<Page> {
+    let id = request.id("storyId")?;
+    request.frame.about = id;
+    users::log_in_author(request).await?;
 
-    visit.db.begin().await?;
-    let claimed = visit.db.query(&CLAIM_SUBMISSION, params![id]).await?;
+    request.db.begin().await?;
+    let claimed = request.db.query(&CLAIM_SUBMISSION, params![id]).await?;
     let Some(row) = claimed.first() else {
-        visit.db.rollback().await?;
-        return visit.sorry(GONE);
+        request.db.rollback().await?;
+        return request.sorry(GONE);
     };
     let (title, body, date): (&str, &str, DateTime) = (row.get(0)?, row.get(1)?, row.get(2)?);
     let (writer, category): (i64, i64) = (row.get(3)?, row.get(4)?);
-    visit.db.insert(&ADD_STORY, params![title, body, date, writer, category]).await?;
-    visit.db.query(&DELETE_SUBMISSION, params![id]).await?;
-    visit.db.commit().await?;
-    visit.message("Story accepted", title)
+    request.db.insert(&ADD_STORY, params![title, body, date, writer, category]).await?;
+    request.db.query(&DELETE_SUBMISSION, params![id]).await?;
+    request.db.commit().await?;
+    request.message("Story accepted", title)
 }
 
-pub async fn reject(visit: &mut Visit<'_>) -> Result<Page> {
-    let id = visit.id("storyId")?;
-    visit.frame.about = id;
-    users::log_in_author(visit).await?;
+pub async fn reject(request: &mut PageRequest<'_>) -> Result<Page> {
+    let id = request.id("storyId")?;
+    request.frame.about = id;
+    users::log_in_author(request).await?;
 
-    let found = visit.db.query(&SUBMISSION, params![id]).await?;
+    let found = request.db.query(&SUBMISSION, params![id]).await?;
     // Only the DELETE knows for sure: the read may be stale, or another author quicker.
-    if found.is_empty() || visit.db.query(&DELETE_SUBMISSION, params![id]).await?.affected == 0 {
-        return visit.sorry(GONE);
+    if found.is_empty() || request.db.query(&DELETE_SUBMISSION, params![id]).await?.affected == 0 {
+        return request.sorry(GONE);
     }
-    visit.message("Story rejected", found.scalar()?)
+    request.message("Story rejected", found.scalar()?)
 }

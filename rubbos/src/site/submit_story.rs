@@ -5,8 +5,9 @@ use db::params;
 use workload::{Page, Query, Result};
 
 use super::{
-    browse, users,
-    visit::{BODY_CHARS, Frame, Visit, render},
+    browse,
+    request::{BODY_CHARS, Frame, PageRequest, render},
+    users,
 };
 use crate::{
     data::{CATEGORIES, tables::TITLE_CHARS},
@@ -33,21 +34,21 @@ struct Form<'a> {
     categories: Vec<(i64, &'a str)>,
 }
 
-pub async fn form(visit: &mut Visit<'_>) -> Result<Page> {
-    let rows = visit.db.query(&browse::CATEGORIES, &[]).await?;
-    render(Form { frame: visit.frame, categories: browse::ids_and_names(&rows)? })
+pub async fn form(request: &mut PageRequest<'_>) -> Result<Page> {
+    let rows = request.db.query(&browse::CATEGORIES, &[]).await?;
+    render(Form { frame: request.frame, categories: browse::ids_and_names(&rows)? })
 }
 
-pub async fn store(visit: &mut Visit<'_>) -> Result<Page> {
-    let category = visit.number("category", 0..=i64::from(CATEGORIES) - 1)?;
-    let (title, body) = (visit.text("title", TITLE_CHARS)?, visit.text("body", BODY_CHARS)?);
-    let writer = users::log_in(visit).await?;
-    visit.frame.about = writer.id;
+pub async fn store(request: &mut PageRequest<'_>) -> Result<Page> {
+    let category = request.number("category", 0..=i64::from(CATEGORIES) - 1)?;
+    let (title, body) = (request.text("title", TITLE_CHARS)?, request.text("body", BODY_CHARS)?);
+    let writer = users::log_in(request).await?;
+    request.frame.about = writer.id;
     let (statement, outcome) = match writer.is_author {
         true => (&ADD_STORY, "Your story is published."),
         false => (&ADD_SUBMISSION, "An author will review your story."),
     };
-    let story = params![title, body, visit.now(), writer.id, category];
-    visit.db.insert(statement, story).await?;
-    visit.message("Story stored", outcome)
+    let story = params![title, body, request.now(), writer.id, category];
+    request.db.insert(statement, story).await?;
+    request.message("Story stored", outcome)
 }

@@ -7,26 +7,27 @@ use db::{Row, Rows, params};
 use workload::{Query, Result, Session};
 
 use super::{
-    Twins, users,
-    visit::{Byline, Frame},
+    QueryPair,
+    request::{Byline, Frame},
+    users,
 };
 use crate::{
     data::{Era, tables::RATINGS},
     state::State,
 };
 
-pub const COMMENT: Twins = twins!(
+pub const COMMENT: QueryPair = query_pair!(
     "comment",
     "SELECT id, writer, date, subject, comment, parent, childs, rating, story_id FROM ",
     "comments WHERE id = $1",
 );
 /// Replies name their story too, so that a write to one story leaves the others' cached.
-const COMMENTS_BELOW: Twins = twins!(
+const COMMENTS_BELOW: QueryPair = query_pair!(
     "comments_below",
     "SELECT id, writer, date, subject, comment, parent, childs, rating FROM ",
     "comments WHERE story_id = $1 AND parent = $2 AND rating >= $3 ORDER BY id LIMIT 501",
 );
-const RATING_COUNTS: Twins = twins!(
+const RATING_COUNTS: QueryPair = query_pair!(
     "rating_counts",
     "SELECT rating, COUNT(*) FROM ",
     "comments WHERE story_id = $1 GROUP BY rating ORDER BY rating",

@@ -3,7 +3,7 @@
 use db::{Row, params};
 use workload::{Error, Query, Result, Session};
 
-use super::visit::{Byline, Visit};
+use super::request::{Byline, PageRequest};
 use crate::data::{
     accounts::{ANONYMOUS, digest},
     tables::NAME_CHARS,
@@ -47,17 +47,17 @@ pub struct Login {
 }
 
 /// Whoever fails to log in is the anonymous user.
-pub async fn log_in(visit: &mut Visit<'_>) -> Result<Login> {
-    let nickname = visit.text_or_empty("nickname", NAME_CHARS)?;
-    let password = digest(&nickname, &visit.text_or_empty("password", PASSWORD_CHARS)?);
-    Ok(match visit.db.query(&LOGIN, params![nickname, password]).await?.first() {
+pub async fn log_in(request: &mut PageRequest<'_>) -> Result<Login> {
+    let nickname = request.text_or_empty("nickname", NAME_CHARS)?;
+    let password = digest(&nickname, &request.text_or_empty("password", PASSWORD_CHARS)?);
+    Ok(match request.db.query(&LOGIN, params![nickname, password]).await?.first() {
         Some(user) => Login { id: user.get(0)?, is_author: user.get::<i64>(1)? != 0 },
         None => Login { id: ANONYMOUS, is_author: false },
     })
 }
 
-pub async fn log_in_author(visit: &mut Visit<'_>) -> Result<i64> {
-    match log_in(visit).await? {
+pub async fn log_in_author(request: &mut PageRequest<'_>) -> Result<i64> {
+    match log_in(request).await? {
         Login { id, is_author: true } => Ok(id),
         _ => Err(Error::BadRequest("this page needs an author's nickname and password".into())),
     }

@@ -5,20 +5,20 @@ use db::{Row, params};
 use workload::{Page, Query, Result, Session};
 
 use super::{
-    Twins,
+    QueryPair,
+    request::{Byline, Frame, PageRequest, render},
     threads::{
         COMMENT, NO_REPLIES, REPLY_SUBJECTS, STORY_COLUMN, Selection, Threads, WHOLE_REPLIES,
     },
     users,
-    visit::{Byline, Frame, Visit, render},
 };
 use crate::{
     data::{Era, tables::RATINGS},
     state::State,
 };
 
-pub const STORY: Twins =
-    twins!("story", "SELECT id, writer, date, title, body FROM ", "stories WHERE id = $1");
+pub const STORY: QueryPair =
+    query_pair!("story", "SELECT id, writer, date, title, body FROM ", "stories WHERE id = $1");
 
 pub const QUERIES: &[&[Query]] = &[&STORY.0];
 
@@ -61,37 +61,37 @@ struct CommentPage {
     threads: Threads,
 }
 
-pub async fn story(visit: &mut Visit<'_>) -> Result<Page> {
-    let id = visit.id("storyId")?;
-    visit.frame.about = id;
+pub async fn story(request: &mut PageRequest<'_>) -> Result<Page> {
+    let id = request.id("storyId")?;
+    request.frame.about = id;
     for era in Era::BOTH {
-        if let Some(row) = visit.db.query(STORY.of(era), params![id]).await?.first() {
-            let story = Story::read(visit.db, row).await?;
+        if let Some(row) = request.db.query(STORY.of(era), params![id]).await?.first() {
+            let story = Story::read(request.db, row).await?;
             let selection = Selection { era, story: id, filter: 0, display: REPLY_SUBJECTS };
-            let threads = selection.read(visit.db, visit.frame, None).await?;
-            return render(StoryPage { frame: visit.frame, story, threads });
+            let threads = selection.read(request.db, request.frame, None).await?;
+            return render(StoryPage { frame: request.frame, story, threads });
         }
     }
-    visit.sorry("There is no such story.")
+    request.sorry("There is no such story.")
 }
 
-pub async fn comment(visit: &mut Visit<'_>) -> Result<Page> {
-    let (id, story) = (visit.id("commentId")?, visit.id("storyId")?);
+pub async fn comment(request: &mut PageRequest<'_>) -> Result<Page> {
+    let (id, story) = (request.id("commentId")?, request.id("storyId")?);
     let selection = Selection {
-        era: visit.era()?,
+        era: request.era()?,
         story,
-        filter: visit.number_or("filter", RATINGS, 0)?,
-        display: visit.number_or("display", NO_REPLIES..=WHOLE_REPLIES, NO_REPLIES)?,
+        filter: request.number_or("filter", RATINGS, 0)?,
+        display: request.number_or("display", NO_REPLIES..=WHOLE_REPLIES, NO_REPLIES)?,
     };
-    visit.frame.about = story;
+    request.frame.about = story;
     let mut root = None;
     if id != 0 {
-        let found = visit.db.query(COMMENT.of(selection.era), params![id]).await?;
+        let found = request.db.query(COMMENT.of(selection.era), params![id]).await?;
         if found.first().map(|row| row.get(STORY_COLUMN)).transpose()? != Some(story) {
-            return visit.sorry("This story has no such comment.");
+            return request.sorry("This story has no such comment.");
         }
         root = Some(found);
     }
-    let threads = selection.read(visit.db, visit.frame, root).await?;
-    render(CommentPage { frame: visit.frame, threads })
+    let threads = selection.read(request.db, request.frame, root).await?;
+    render(CommentPage { frame: request.frame, threads })
 }

@@ -1,6 +1,6 @@
 //! The built-in mixes, with the probabilities of RUBBoS 1.2's default tables.
 //!
-//! From any page a browser either follows one of the page's own links or, with whatever chance is
+//! From any page a browser either follows one of the page's own links or, with what probability is
 //! left, uses the menu that tops every page. Roles differ in their menu, and in what they do
 //! under a story.
 
@@ -130,9 +130,9 @@ impl Role {
         let mut matrix: Matrix = [[0.0; ROWS]; State::COUNT];
         for (page, column) in State::ALL.into_iter().zip(&mut matrix) {
             let links = self.links(page);
-            let left = 1000 - links.iter().map(|(_, chance)| chance).sum::<u32>();
-            for &(next, chance) in links {
-                column[next.row()] += f64::from(chance) / 1e3;
+            let left = 1000 - links.iter().map(|(_, probability)| probability).sum::<u32>();
+            for &(next, probability) in links {
+                column[next.row()] += f64::from(probability) / 1e3;
             }
             for &(next, share) in self.menu {
                 column[next.row()] += f64::from(left * share) / 1e6;

@@ -54,8 +54,8 @@ impl Transitions {
     /// drawn, and what it lacks repeats the page.
     pub(crate) fn draw(&self, from: State, rng: &mut Rng) -> Move {
         let mut left: f64 = rng.random();
-        for (next, chance) in Move::all().zip(&self.0[from as usize]) {
-            left -= chance;
+        for (next, probability) in Move::all().zip(&self.0[from as usize]) {
+            left -= probability;
             if left < 0.0 {
                 return next;
             }

@@ -34,8 +34,8 @@ pub fn matrix(text: &str) -> Result<Matrix, ParseError> {
     let mut previous: Option<Line> = None;
     for row in 0..ROWS {
         let line = lines.next();
-        let chances = match (line.as_ref().map(Line::probabilities), &previous) {
-            (Some(Ok(chances)), _) => chances,
+        let probabilities = match (line.as_ref().map(Line::probabilities), &previous) {
+            (Some(Ok(probabilities)), _) => probabilities,
             (Some(Err(error)), last) if !last.as_ref().is_some_and(Line::ends_session) => {
                 return Err(error);
             }
@@ -44,8 +44,8 @@ pub fn matrix(text: &str) -> Result<Matrix, ParseError> {
                 return Err(wrong_length(last.as_ref().map_or(1, |line| line.number), &found));
             }
         };
-        for (column, chance) in matrix.iter_mut().zip(chances) {
-            column[row] = chance;
+        for (column, probability) in matrix.iter_mut().zip(probabilities) {
+            column[row] = probability;
         }
         previous = line;
     }
@@ -134,9 +134,11 @@ impl Line {
                 format!("{shape}, but this has {count} numbers; write 0 in an empty cell");
             return Err(error(gap, problem));
         }
-        let mut chances = [0.0; State::COUNT];
-        for ((chance, (column, cell)), from) in chances.iter_mut().zip(cells).zip(State::ALL) {
-            *chance = number(cell).filter(|chance| (0.0..=1.0).contains(chance)).ok_or_else(|| {
+        let mut probabilities = [0.0; State::COUNT];
+        for ((probability, (column, cell)), from) in
+            probabilities.iter_mut().zip(cells).zip(State::ALL)
+        {
+            *probability = number(cell).filter(|probability| (0.0..=1.0).contains(probability)).ok_or_else(|| {
                 let (shown, from) = (cell.chars().take(40).collect::<String>(), from.name());
                 let problem = format!(
                     "{shown:?} is not a probability of leaving {from}; write a number from 0 to 1, \
@@ -145,7 +147,7 @@ impl Line {
                 error(*column, problem)
             })?;
         }
-        Ok(chances)
+        Ok(probabilities)
     }
 }
 

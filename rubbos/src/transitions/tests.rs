@@ -32,16 +32,16 @@ fn with_cells(text: &str, change: impl Fn(usize, usize, &str) -> String) -> Stri
     text.lines().zip(1..).map(line).collect()
 }
 
-/// The chance of each move once overflow is cut off and shortfall repeats the page.
+/// The probability of each move once overflow is cut off and shortfall repeats the page.
 fn as_drawn(table: &Transitions, from: State) -> [f64; ROWS] {
     let mut left = 1.0_f64;
-    let mut chances = table.0[from as usize].map(|chance| {
-        let drawn = chance.min(left);
+    let mut probabilities = table.0[from as usize].map(|probability| {
+        let drawn = probability.min(left);
         left -= drawn;
         drawn
     });
-    chances[from as usize] += left;
-    chances
+    probabilities[from as usize] += left;
+    probabilities
 }
 
 #[test]
@@ -59,10 +59,10 @@ fn built_in_mixes_move_as_the_originals_do_from_every_page_they_reach() {
         while let Some(&from) = reached.get(compared) {
             let (ours, theirs) = (as_drawn(&ours, from), as_drawn(&theirs, from));
             for next in Move::all() {
-                let chance = theirs[next.row()];
-                assert!((ours[next.row()] - chance).abs() < 1e-9, "{name}: {from:?} {next:?}");
+                let probability = theirs[next.row()];
+                assert!((ours[next.row()] - probability).abs() < 1e-9, "{name}: {from:?} {next:?}");
                 match next {
-                    Move::To(state) if chance > 1e-9 && !reached.contains(&state) => {
+                    Move::To(state) if probability > 1e-9 && !reached.contains(&state) => {
                         reached.push(state)
                     }
                     _ => {}

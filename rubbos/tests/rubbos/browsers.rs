@@ -164,9 +164,9 @@ async fn content_cannot_fake_a_marker_or_a_link() {
 
 #[tokio::test]
 async fn no_table_can_hang_or_fail_a_browser() {
-    let chance = prop_oneof![8 => Just(0.0), 4 => 0.0..0.3, 1 => Just(1.0)];
+    let probability = prop_oneof![8 => Just(0.0), 4 => 0.0..0.3, 1 => Just(1.0)];
     let (matrices, mut runner) =
-        (prop::collection::vec(chance, 24 * 26), TestRunner::deterministic());
+        (prop::collection::vec(probability, 24 * 26), TestRunner::deterministic());
     // Always the same row, Back and End of Session among them; no row at all; then random ones.
     let mut tables: Vec<_> = (0..=26).map(|only| table(|_, row| f64::from(row == only))).collect();
     for _ in 0..25 {

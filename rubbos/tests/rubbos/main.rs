@@ -56,10 +56,10 @@ async fn broken(bench: &Bench, effects: Option<&Effects>) -> Vec<String> {
         .collect()
 }
 
-/// `chance` is given the state being left and the row.
-fn table(chance: impl Fn(usize, usize) -> f64) -> Transitions {
+/// `probability` is given the state being left and the row.
+fn table(probability: impl Fn(usize, usize) -> f64) -> Transitions {
     let row = |row| {
-        let cells: String = (0..24).map(|from| format!("{}\t", chance(from, row))).collect();
+        let cells: String = (0..24).map(|from| format!("{}\t", probability(from, row))).collect();
         format!("row\t{cells}7000\n")
     };
     Transitions::parse(&(0..26).map(row).collect::<String>()).unwrap()

@@ -55,9 +55,9 @@ fn paths_are_relative_to_the_scenario_but_not_on_the_command_line() {
         .with("in/sql/read.sql", "\u{feff}SELECT a FROM t;\r\n");
     let base = folder.load("in/run.toml", &[]).unwrap().base;
     assert_eq!(base.database.url, format!("sqlite://{}", folder.path("in/data.db")));
-    assert_eq!(base.workload.setup.as_deref(), Some("CREATE TABLE t (a INT);"));
-    let script = &base.workload.scripts[0];
-    assert_eq!((&*script.name, script.sql.as_deref()), ("read", Some("SELECT a FROM t;\n")));
+    assert_eq!(base.workload.keys["setup"], "CREATE TABLE t (a INT);");
+    let script = &base.workload.keys["scripts"][0];
+    assert_eq!([&script["name"], &script["sql"]], ["read", "SELECT a FROM t;\n"]);
 
     let looked_at = std::env::current_dir().unwrap().join("setup.sql");
     let message = folder.error("in/run.toml", &["workload.setup_file=setup.sql"]);

@@ -100,12 +100,9 @@ fn scripts_and_variables_go_by_name() {
         "workload.variables.n=007",
     ];
     let workload = settings(&format!("{SQL}[workload.variables]\nm = 1.5"), &sets).workload;
-    let script = &workload.scripts[0];
-    assert_eq!(
-        (script.builtin.as_deref(), &script.sql, script.weight),
-        (Some("select-only"), &None, 4)
-    );
-    assert_eq!(json!(workload.variables), json!({ "m": "1.5", "n": "007" }));
+    let script = json!({ "name": "read", "weight": 4, "builtin": "select-only" });
+    assert_eq!(workload.keys["scripts"][0], script);
+    assert_eq!(workload.keys["variables"], json!({ "m": "1.5", "n": "007" }));
 }
 
 #[test]
@@ -125,8 +122,8 @@ fn names_may_hold_any_letters() {
 fn another_app_does_not_inherit_the_old_ones_keys() {
     let text = "workload = { mix = 'ordering', items = 1000, images = true }";
     let workload = settings(text, &["workload.app=rubbos"]).workload;
-    assert_eq!((workload.app, workload.items, workload.images), (App::Rubbos, None, Some(true)));
-    assert_eq!(workload.mix.as_deref(), Some("submission"));
+    assert_eq!((workload.app, workload.keys.get("items")), (App::Rubbos, None));
+    assert_eq!(json!([workload.keys["mix"], workload.keys["images"]]), json!(["submission", true]));
     assert_refused(text, &["workload.app=rubbos", "workload.items=1000"], &["key of app tpcw"]);
 }
 

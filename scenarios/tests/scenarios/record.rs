@@ -85,7 +85,10 @@ fn a_plan_from_the_network_meets_the_same_rules() {
     refused(|plan| plan.settings.browsers[0].zipf = Some(f64::NAN), "zipf");
     refused(|plan| plan.settings.browsers[0].count = None, "give count or rate");
     refused(|plan| plan.settings.warmup = std::time::Duration::MAX, "warmup");
-    refused(|plan| plan.settings.workload.setup_file = Some("setup.sql".into()), "names a file");
+    refused(
+        |plan| _ = plan.settings.workload.keys.insert("setup_file".into(), "setup.sql".into()),
+        "names a file",
+    );
 }
 
 #[test]

@@ -49,7 +49,10 @@ fn every_key_has_a_default() {
 #[test]
 fn sql_has_no_think_time_and_no_http() {
     let plain = settings(SQL, &[]);
-    assert_eq!((plain.browsers[0].think, plain.workload.scale), (Duration::ZERO, Some(1)));
+    assert_eq!(
+        (plain.browsers[0].think, &plain.workload.keys["scale"]),
+        (Duration::ZERO, &json!(1))
+    );
     assert_eq!(plain.topology.transport, Transport::Direct);
 
     let asked = load(SQL, &["topology.transport=http", "browsers.normal.think=7s"]);
@@ -70,7 +73,7 @@ fn words_take_any_letter_case() {
                 cache = { mode = 'GlobeCBC_Weak', tti = 'Never', entries = 'UNLIMITED' }";
     let read = settings(text, &["cache.coalesce=FALSE"]);
     assert_eq!((read.clock, read.workload.app), (Clock::Virtual, App::Tpcw));
-    assert_eq!(read.workload.mix.as_deref(), Some("ordering"));
+    assert_eq!(read.workload.keys["mix"], "ordering");
     let cache = read.cache;
     assert_eq!(
         (cache.mode, cache.tti, cache.entries, cache.coalesce),

@@ -1,13 +1,13 @@
 //! The emulated browser: walks the site by its mix, one session after another.
 
-mod habits;
+mod model;
 mod read;
 mod request;
 mod scan;
 
 use std::{sync::Arc, time::Duration};
 
-pub use habits::Habits;
+pub use model::BrowsingModel;
 use rand::RngExt;
 use rand_distr::Exp1;
 use workload::{BoxFuture, Browser, Done, Result, Site, Step, Visitor};
@@ -19,19 +19,19 @@ const LONGEST_SESSION: Duration = Duration::from_secs(60 * 60);
 const RETURNING_SHARE: f64 = 0.8;
 
 pub struct Shopper {
-    habits: Arc<Habits>,
+    model: Arc<BrowsingModel>,
     visitor: Visitor,
     /// The page on the screen: none at first, and none after a failure, which ends the session.
     shown: Option<Kind>,
     /// The page on which the planned link is, unless a session begins.
     from: Option<Kind>,
     planned: Kind,
-    session: Session,
+    session: UserSession,
 }
 
 /// What one user knows.
 #[derive(Default)]
-struct Session {
+struct UserSession {
     /// The first move to the home page from this time on begins a new session.
     over_at: Duration,
     id: String,
@@ -48,16 +48,16 @@ struct Session {
 }
 
 impl Shopper {
-    pub fn new(habits: Arc<Habits>, visitor: Visitor) -> Self {
-        let session = Session::default();
-        Self { habits, visitor, shown: None, from: None, planned: Kind::Home, session }
+    pub fn new(model: Arc<BrowsingModel>, visitor: Visitor) -> Self {
+        let session = UserSession::default();
+        Self { model, visitor, shown: None, from: None, planned: Kind::Home, session }
     }
 
     fn begin_session(&mut self, now: Duration) {
         let rng = &mut self.visitor.rng;
         let length = MEAN_SESSION.mul_f64(rng.sample(Exp1)).min(LONGEST_SESSION);
-        let customer = rng.random_bool(RETURNING_SHARE).then(|| self.habits.customer(rng));
-        self.session = Session { over_at: now + length, customer, ..Session::default() };
+        let customer = rng.random_bool(RETURNING_SHARE).then(|| self.model.customer(rng));
+        self.session = UserSession { over_at: now + length, customer, ..UserSession::default() };
         self.from = None;
     }
 }
@@ -65,7 +65,7 @@ impl Shopper {
 impl Browser for Shopper {
     fn plan(&mut self, now: Duration) -> Step {
         self.from = self.shown.take();
-        let next = self.from.map(|from| self.habits.mix.next(from, &mut self.visitor.rng));
+        let next = self.from.map(|from| self.model.mix.next(from, &mut self.visitor.rng));
         self.planned = next.unwrap_or(Kind::Home);
         if next.is_none() || (self.planned == Kind::Home && now >= self.session.over_at) {
             self.begin_session(now);
@@ -82,7 +82,7 @@ impl Browser for Shopper {
         Box::pin(async move {
             let page = site.get(&self.request()).await?;
             self.session.read(self.planned, &page.body)?;
-            if self.habits.fetches_images {
+            if self.model.fetches_images {
                 site.get_images(&read::images(&page.body)).await?;
             }
             self.shown = Some(self.planned);

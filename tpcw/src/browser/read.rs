@@ -5,7 +5,7 @@
 use workload::{Error, Result};
 
 use super::{
-    Session,
+    UserSession,
     scan::{Marker, leading_number, text_until},
 };
 use crate::interaction::{Kind, SESSION_TAG};
@@ -28,7 +28,7 @@ static FORM: Marker = Marker::new("<FORM");
 static EDITED_BOOK: Marker = Marker::new("I_ID\" TYPE=\"hidden\" VALUE=\"");
 static IMAGE: Marker = Marker::new("<IMG SRC=\"");
 
-impl Session {
+impl UserSession {
     pub(super) fn read(&mut self, kind: Kind, page: &[u8]) -> Result<()> {
         check_frame(kind, page).and_then(|()| self.read_content(kind, page)).map_err(|error| {
             match error {

@@ -21,19 +21,19 @@ const OTHER_ADDRESS_SHARE: f64 = 0.05;
 
 impl Shopper {
     pub(super) fn request(&mut self) -> String {
-        let Self { habits, visitor, session, from, planned, .. } = self;
+        let Self { model, visitor, session, from, planned, .. } = self;
         let mut url = Url::new(*planned, &session.id);
         match (*from, *planned) {
             (_, Kind::NewProducts | Kind::BestSellers) => {
-                url.text("subject", habits.subject(visitor))
+                url.text("subject", model.subject(visitor))
             }
             (_, Kind::SearchResults) => {
-                let (by, text) = habits.search(visitor);
+                let (by, text) = model.search(visitor);
                 url.text("search_type", by);
                 url.text("search_string", &text);
             }
             (_, Kind::ProductDetail) => {
-                session.book = habits.book(visitor, &session.listed);
+                session.book = model.book(visitor, &session.listed);
                 url.number("I_ID", session.book);
             }
             (Some(Kind::ProductDetail), Kind::ShoppingCart) => {
@@ -55,13 +55,13 @@ impl Shopper {
             (_, Kind::BuyConfirm) => url.payment(&mut visitor.rng, &session.name),
             (_, Kind::OrderDisplay) => {
                 url.login(
-                    *session.customer.get_or_insert_with(|| habits.customer(&mut visitor.rng)),
+                    *session.customer.get_or_insert_with(|| model.customer(&mut visitor.rng)),
                 );
             }
             (_, Kind::AdminRequest) => url.number("I_ID", session.book),
             (_, Kind::AdminConfirm) => {
                 url.number("I_ID", session.book);
-                url.book_change(&mut visitor.rng, habits.scale.items);
+                url.book_change(&mut visitor.rng, model.scale.items);
             }
             (
                 _,
@@ -69,7 +69,7 @@ impl Shopper {
             ) => {}
         }
         if planned.shows_promotions()
-            && let Some(place) = habits.promotion(visitor)
+            && let Some(place) = model.promotion(visitor)
         {
             url.number("PROMOTION", place);
         }

@@ -4,7 +4,7 @@ use askama::Template;
 use db::Value;
 use workload::{Page, Query, Result, Session};
 
-use super::{Shop, Visit, promotion::Promoted, render, visit::Frame};
+use super::{PageRequest, Shop, promotion::Promoted, render, request::Frame};
 
 struct Listed<'a> {
     id: i64,
@@ -25,13 +25,13 @@ struct Html<'a> {
 /// `query` selects a book's id and title, and its author's first and last name.
 pub async fn serve(
     shop: &Shop,
-    visit: &Visit<'_>,
+    request: &PageRequest<'_>,
     db: &mut Session,
     heading: &str,
     query: &Query,
     params: &[Value],
 ) -> Result<Page> {
-    let promotions = shop.promoter.read(visit, db).await?;
+    let promotions = shop.promoter.read(request, db).await?;
     let rows = db.query(query, params).await?;
     let mut books = Vec::with_capacity(rows.len());
     for row in rows.iter() {
@@ -42,5 +42,5 @@ pub async fn serve(
             last_name: row.get(3)?,
         });
     }
-    render(Html { frame: visit.frame(), promotions: promotions.books()?, heading, books })
+    render(Html { frame: request.frame(), promotions: promotions.books()?, heading, books })
 }

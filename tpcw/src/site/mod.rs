@@ -13,14 +13,14 @@ mod images;
 mod list;
 mod pages;
 mod promotion;
-mod visit;
+mod request;
 
 use std::sync::Arc;
 
 use askama::Template;
 use workload::{App, BoxFuture, Error, Page, Query, Request, Result, Session};
 
-use self::{form::Form, images::Images, pages::*, promotion::Promoter, visit::Visit};
+use self::{form::Form, images::Images, pages::*, promotion::Promoter, request::PageRequest};
 use crate::{
     interaction::{Kind, SERVLETS, SESSION_TAG},
     pictures,
@@ -78,22 +78,22 @@ impl Shop {
         }
         let servlet = path.strip_prefix(SERVLETS).ok_or_else(missing)?;
         let kind = Kind::ALL.into_iter().find(|kind| kind.servlet() == servlet);
-        let visit = Visit::new(kind.ok_or_else(missing)?, session, Form::new(request), db)?;
-        Ok(match visit.kind {
-            Kind::Home => Box::pin(home::serve(self, visit, db)),
-            Kind::NewProducts => Box::pin(new_products::serve(self, visit, db)),
-            Kind::BestSellers => Box::pin(best_sellers::serve(self, visit, db)),
-            Kind::ProductDetail => Box::pin(product_detail::serve(visit, db)),
-            Kind::SearchRequest => Box::pin(search_request::serve(self, visit, db)),
-            Kind::SearchResults => Box::pin(search_results::serve(self, visit, db)),
-            Kind::ShoppingCart => Box::pin(shopping_cart::serve(self, visit, db)),
-            Kind::CustomerRegistration => Box::pin(customer_registration::serve(visit, db)),
-            Kind::BuyRequest => Box::pin(buy_request::serve(visit, db)),
-            Kind::BuyConfirm => Box::pin(buy_confirm::serve(visit, db)),
-            Kind::OrderInquiry => Box::pin(std::future::ready(order_inquiry::serve(&visit))),
-            Kind::OrderDisplay => Box::pin(order_display::serve(visit, db)),
-            Kind::AdminRequest => Box::pin(admin_request::serve(visit, db)),
-            Kind::AdminConfirm => Box::pin(admin_confirm::serve(self, visit, db)),
+        let request = PageRequest::new(kind.ok_or_else(missing)?, session, Form::new(request), db)?;
+        Ok(match request.kind {
+            Kind::Home => Box::pin(home::serve(self, request, db)),
+            Kind::NewProducts => Box::pin(new_products::serve(self, request, db)),
+            Kind::BestSellers => Box::pin(best_sellers::serve(self, request, db)),
+            Kind::ProductDetail => Box::pin(product_detail::serve(request, db)),
+            Kind::SearchRequest => Box::pin(search_request::serve(self, request, db)),
+            Kind::SearchResults => Box::pin(search_results::serve(self, request, db)),
+            Kind::ShoppingCart => Box::pin(shopping_cart::serve(self, request, db)),
+            Kind::CustomerRegistration => Box::pin(customer_registration::serve(request, db)),
+            Kind::BuyRequest => Box::pin(buy_request::serve(request, db)),
+            Kind::BuyConfirm => Box::pin(buy_confirm::serve(request, db)),
+            Kind::OrderInquiry => Box::pin(std::future::ready(order_inquiry::serve(&request))),
+            Kind::OrderDisplay => Box::pin(order_display::serve(request, db)),
+            Kind::AdminRequest => Box::pin(admin_request::serve(request, db)),
+            Kind::AdminConfirm => Box::pin(admin_confirm::serve(self, request, db)),
         })
     }
 }

@@ -5,7 +5,7 @@ use std::sync::Arc;
 use db::{Rows, params};
 use workload::{Query, Ranking, Result, Session};
 
-use super::{Visit, random_below};
+use super::{PageRequest, random_below};
 use crate::scale::Scale;
 
 const PROMOTIONS: Query = Query::new(
@@ -29,9 +29,9 @@ impl Promoter {
     }
 
     /// A browser with a taste of its own names a place in the ranking; for others the site draws.
-    pub async fn read(&self, visit: &Visit<'_>, db: &mut Session) -> Result<Promotions> {
+    pub async fn read(&self, request: &PageRequest<'_>, db: &mut Session) -> Result<Promotions> {
         let Scale { items, promotions, .. } = self.scale;
-        let rank = match visit.form.optional_number("PROMOTION", 1..=promotions.into())? {
+        let rank = match request.form.optional_number("PROMOTION", 1..=promotions.into())? {
             Some(place) => place as u64 - 1,
             None => random_below(db, promotions).into(),
         };

@@ -43,17 +43,17 @@ pub async fn all(
 /// Names that follow from ids are unique too.
 async fn user_names(db: &mut dyn Inspector) -> Result<Invariant> {
     let last = db.count("SELECT MAX(c_id) FROM customer", &[]).await?;
-    let mut offenders = Offenders::default();
+    let mut violations = Violations::default();
     for ids in batches(1, last) {
         let sql = "SELECT c_id, c_uname FROM customer WHERE c_id BETWEEN $1 AND $2 ORDER BY c_id";
         for row in read_batch(db, sql, &ids).await?.iter() {
             let (id, name) = (row.get(0)?, row.get::<&str>(1)?);
             if name != user_name(id) {
-                offenders.add(1, || format!("customer {id} is called {name:?}"));
+                violations.add(1, || format!("customer {id} is called {name:?}"));
             }
         }
     }
-    Ok(offenders.of("user names follow from customer ids"))
+    Ok(violations.of("user names follow from customer ids"))
 }
 
 /// Ranges of ids, so that checks done here rather than in SQL take bounded memory.
@@ -68,12 +68,12 @@ async fn read_batch(db: &mut dyn Inspector, sql: &str, ids: &RangeInclusive<i64>
 
 /// Counts the rows that break an invariant, and describes the first.
 #[derive(Default)]
-struct Offenders {
+struct Violations {
     count: i64,
     example: Option<String>,
 }
 
-impl Offenders {
+impl Violations {
     fn add(&mut self, count: i64, describe: impl FnOnce() -> String) {
         if count > 0 {
             self.count += count;

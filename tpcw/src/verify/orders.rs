@@ -3,7 +3,7 @@
 use db::{Date, Decimal, Row};
 use workload::{Inspector, Invariant, Result};
 
-use super::{Offenders, batches, read_batch};
+use super::{Violations, batches, read_batch};
 use crate::{calendar::EPOCH, money::Totals, scale::Scale};
 
 /// Counting is enough, and much quicker than a join: a line without an order breaks a reference.
@@ -27,7 +27,7 @@ pub async fn add_up(scale: Scale, db: &mut dyn Inspector) -> Result<Invariant> {
                JOIN item ON i_id = ol_i_id \
                WHERE o_id BETWEEN $1 AND $2 AND ol_o_id BETWEEN $1 AND $2 ORDER BY o_id";
     let last = db.count("SELECT MAX(o_id) FROM orders", &[]).await?;
-    let mut offenders = Offenders::default();
+    let mut violations = Violations::default();
     for ids in batches(i64::from(scale.orders()) + 1, last) {
         let rows = read_batch(db, sql, &ids).await?;
         let rows: Vec<Row> = rows.iter().collect();
@@ -38,13 +38,13 @@ pub async fn add_up(scale: Scale, db: &mut dyn Inspector) -> Result<Invariant> {
             let Totals { subtotal, tax, total, .. } = expected_totals(lines)?;
             let expected = [subtotal, tax, total];
             if stored != expected {
-                offenders.add(1, || {
+                violations.add(1, || {
                     format!("order {id} has subtotal, tax and total {stored:?}, not {expected:?}")
                 });
             }
         }
     }
-    Ok(offenders.of("new orders' subtotals, tax and totals add up"))
+    Ok(violations.of("new orders' subtotals, tax and totals add up"))
 }
 
 fn expected_totals(lines: &[Row<'_>]) -> Result<Totals> {

@@ -2,7 +2,7 @@
 
 use workload::{Inspector, Invariant, Result};
 
-use super::Offenders;
+use super::Violations;
 use crate::{scale::Scale, vocabulary::COUNTRIES};
 
 /// A table that others refer to.
@@ -28,20 +28,20 @@ fn targets(scale: Scale) -> [Target; 7] {
 }
 
 pub async fn loaded_rows(scale: Scale, db: &mut dyn Inspector) -> Result<Invariant> {
-    let mut offenders = Offenders::default();
+    let mut violations = Violations::default();
     for Target { table, key, loaded, grows } in targets(scale) {
         let sql = format!(
             "SELECT COUNT(*), COUNT(CASE WHEN {key} BETWEEN 1 AND {loaded} THEN 1 END) FROM {table}"
         );
         let counts = db.query(&sql, &[]).await?;
         let (all, kept): (i64, i64) = (counts.scalar()?, db::Row(&counts.values).get(1)?);
-        offenders
+        violations
             .add(i64::from(loaded) - kept, || format!("{table} has {kept} of its {loaded} rows"));
         if !grows {
-            offenders.add(all - kept, || format!("{table} has grown to {all} rows"));
+            violations.add(all - kept, || format!("{table} has grown to {all} rows"));
         }
     }
-    Ok(offenders.of("loaded rows remain, and no item, author or country is added"))
+    Ok(violations.of("loaded rows remain, and no item, author or country is added"))
 }
 
 /// [`loaded_rows`] vouches for the loaded ids, so only other values are looked up, and each table
@@ -70,7 +70,7 @@ pub async fn resolve(scale: Scale, db: &mut dyn Inspector) -> Result<Invariant> 
         ("cc_xacts", &[("cx_o_id", order), ("cx_co_id", country)]),
         ("shopping_cart_line", &[("scl_sc_id", cart), ("scl_i_id", item)]),
     ];
-    let mut offenders = Offenders::default();
+    let mut violations = Violations::default();
     for (source, columns) in references {
         let dangling = columns.iter().map(|(column, Target { table, key, loaded, .. })| {
             format!(
@@ -81,7 +81,7 @@ pub async fn resolve(scale: Scale, db: &mut dyn Inspector) -> Result<Invariant> 
         let dangling = dangling.collect::<Vec<_>>().join(" OR ");
         let count =
             db.count(&format!("SELECT COUNT(*) FROM {source} s WHERE {dangling}"), &[]).await?;
-        offenders.add(count, || format!("{count} are in {source}"));
+        violations.add(count, || format!("{count} are in {source}"));
     }
-    Ok(offenders.of("every reference resolves"))
+    Ok(violations.of("every reference resolves"))
 }

@@ -5,7 +5,7 @@ use std::collections::BTreeMap;
 use db::params;
 use workload::{Inspector, Invariant, Result};
 
-use super::{Offenders, batches, read_batch};
+use super::{Violations, batches, read_batch};
 use crate::{data::initial_stocks, scale::Scale};
 
 pub async fn check(scale: Scale, db: &mut dyn Inspector) -> Result<[Invariant; 2]> {
@@ -16,7 +16,7 @@ pub async fn check(scale: Scale, db: &mut dyn Inspector) -> Result<[Invariant; 2
     }
 
     let mut initial = (1..).zip(initial_stocks(scale));
-    let (mut unexplained, mut out_of_range) = (Offenders::default(), Offenders::default());
+    let (mut unexplained, mut out_of_range) = (Violations::default(), Violations::default());
     for ids in batches(1, scale.items.into()) {
         let sql = "SELECT i_id, i_stock FROM item WHERE i_id BETWEEN $1 AND $2 ORDER BY i_id";
         for row in read_batch(db, sql, &ids).await?.iter() {

@@ -89,7 +89,7 @@ pub fn cache(
                 destination == flashcbc::Destination::Invalidator && message.is_invalidation();
             let sent = outbox.send((destination, message));
             if counts_here {
-                recorder.record(sent, Sample::Invalidation { edge: id as u16 });
+                recorder.record(sent, Sample::invalidation(id as u16));
             }
         },
     );

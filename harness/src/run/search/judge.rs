@@ -32,8 +32,8 @@ pub fn step(goal: SearchGoal, scale: f64, settings: &Settings, pass: &Pass) -> S
     ];
     let broke: Vec<_> = breaches.into_iter().filter(|(_, found)| *found).map(|b| b.0).collect();
     // Only a variant on the real clock has a CPU share, so the clock given here changes nothing.
-    let doubts = reports::doubts(&pass.variant, reports::Clock::Real);
-    let warnings: Vec<_> = doubts.into_iter().map(|warning| warning.kind).collect();
+    let warnings = reports::warnings(&pass.variant, reports::Clock::Real);
+    let warnings: Vec<_> = warnings.into_iter().map(|warning| warning.kind).collect();
     let closed = settings.browsers.iter().filter_map(|group| group.count).map(u64::from);
     SearchStep {
         scale,

@@ -8,10 +8,10 @@ use crate::{
     calendar, money,
     pictures::Picture,
     site::{
-        Shop, Visit,
+        PageRequest, Shop,
         book::{self, Book},
         render,
-        visit::Frame,
+        request::Frame,
     },
 };
 
@@ -40,8 +40,8 @@ struct Html<'a> {
     book: Book<'a>,
 }
 
-pub async fn serve(shop: &Shop, visit: Visit<'_>, db: &mut Session) -> Result<Page> {
-    let (form, items) = (&visit.form, shop.scale.items);
+pub async fn serve(shop: &Shop, request: PageRequest<'_>, db: &mut Session) -> Result<Page> {
+    let (form, items) = (&request.form, shop.scale.items);
     let item = form.id("I_ID")?;
     let cost = form.parsed("I_NEW_COST", || "an amount from 0.01 to 9999.99".into(), parse_cost)?;
     // A page that names a picture which is not there would fail every browser that fetches it.
@@ -63,7 +63,7 @@ pub async fn serve(shop: &Shop, visit: Visit<'_>, db: &mut Session) -> Result<Pa
     db.query(&UPDATE, &row).await?;
     db.commit().await?;
 
-    render(Html { frame: visit.frame(), book })
+    render(Html { frame: request.frame(), book })
 }
 
 fn parse_cost(text: &str) -> Option<Decimal> {

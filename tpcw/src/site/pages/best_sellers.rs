@@ -4,7 +4,7 @@ use db::params;
 use workload::{Page, Query, Result, Session};
 
 use crate::{
-    site::{Shop, Visit, list},
+    site::{PageRequest, Shop, list},
     vocabulary::SUBJECTS,
 };
 
@@ -20,7 +20,7 @@ const MOST_SOLD: Query = Query::new(
 );
 pub const QUERIES: &[Query] = &[MOST_SOLD];
 
-pub async fn serve(shop: &Shop, visit: Visit<'_>, db: &mut Session) -> Result<Page> {
-    let subject = visit.form.one_of("subject", &SUBJECTS)?;
-    list::serve(shop, &visit, db, subject, &MOST_SOLD, params![subject]).await
+pub async fn serve(shop: &Shop, request: PageRequest<'_>, db: &mut Session) -> Result<Page> {
+    let subject = request.form.one_of("subject", &SUBJECTS)?;
+    list::serve(shop, &request, db, subject, &MOST_SOLD, params![subject]).await
 }

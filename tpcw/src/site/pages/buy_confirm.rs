@@ -8,12 +8,12 @@ use crate::{
     calendar,
     money::Totals,
     site::{
-        Visit,
+        PageRequest,
         address::{Address, AddressIds},
         cart::{self, Line},
         form::Form,
         random_below, render,
-        visit::Frame,
+        request::Frame,
     },
     vocabulary::{CARDS, SHIPPING},
 };
@@ -59,8 +59,8 @@ struct Html<'a> {
     totals: Totals,
 }
 
-pub async fn serve(visit: Visit<'_>, db: &mut Session) -> Result<Page> {
-    let form = &visit.form;
+pub async fn serve(request: PageRequest<'_>, db: &mut Session) -> Result<Page> {
+    let form = &request.form;
     let (customer, cart) = (form.id("C_ID")?, form.id("SHOPPING_ID")?);
     let card = Card::new(form)?;
     let shipping = form.one_of("SHIPPING", &SHIPPING)?;
@@ -100,7 +100,7 @@ pub async fn serve(visit: Visit<'_>, db: &mut Session) -> Result<Page> {
     }
     db.commit().await?;
 
-    render(Html { frame: visit.frame(), order, discount, lines, totals })
+    render(Html { frame: request.frame(), order, discount, lines, totals })
 }
 
 /// The customer's discount and own address.

@@ -8,13 +8,13 @@ use crate::{
     calendar::{self, LOGIN},
     money::{self, Totals},
     site::{
-        Visit,
+        PageRequest,
         address::Address,
         cart::{self, Line},
         customer,
         form::Form,
         random_below, render,
-        visit::Frame,
+        request::Frame,
     },
     vocabulary::{CARDS, SHIPPING, password, user_name},
 };
@@ -53,8 +53,8 @@ struct Html<'a> {
     shipping: &'a [&'a str],
 }
 
-pub async fn serve(mut visit: Visit<'_>, db: &mut Session) -> Result<Page> {
-    let form = &visit.form;
+pub async fn serve(mut request: PageRequest<'_>, db: &mut Session) -> Result<Page> {
+    let form = &request.form;
     let cart = form.id("SHOPPING_ID")?;
     let rows;
     let (id, discount, contact, lines) = if form.flag("RETURNING_FLAG")? {
@@ -66,15 +66,15 @@ pub async fn serve(mut visit: Visit<'_>, db: &mut Session) -> Result<Page> {
         db.query(&LOG_IN, params![id, now, now + LOGIN]).await?;
         (id, row.get(2)?, Contact::from_row(row)?, lines)
     } else {
-        let newcomer = Newcomer::new(form)?;
+        let new_customer = NewCustomer::new(form)?;
         let lines = cart::read(db, cart).await?;
         let discount = money::cents(random_below(db, 51).into());
-        (newcomer.register(db, discount).await?, discount, newcomer.contact, lines)
+        (new_customer.register(db, discount).await?, discount, new_customer.contact, lines)
     };
 
-    visit.customer = Some(id);
+    request.customer = Some(id);
     render(Html {
-        frame: visit.frame(),
+        frame: request.frame(),
         user_name: user_name(id),
         contact,
         discount,
@@ -105,13 +105,13 @@ impl<'a> Contact<'a> {
     }
 }
 
-struct Newcomer<'a> {
+struct NewCustomer<'a> {
     contact: Contact<'a>,
     birthdate: Date,
     data: &'a str,
 }
 
-impl<'a> Newcomer<'a> {
+impl<'a> NewCustomer<'a> {
     fn new(form: &'a Form<'_>) -> Result<Self> {
         let contact = Contact {
             first_name: form.text("FNAME", 1..=17)?,

@@ -4,7 +4,7 @@ use askama::Template;
 use db::params;
 use workload::{Page, Query, Result, Session};
 
-use crate::site::{Visit, render, visit::Frame};
+use crate::site::{PageRequest, render, request::Frame};
 
 const USER_NAME: Query = Query::new("user_name", "SELECT c_uname FROM customer WHERE c_id = $1");
 pub const QUERIES: &[Query] = &[USER_NAME];
@@ -16,12 +16,12 @@ struct Html<'a> {
     user_name: String,
 }
 
-pub async fn serve(visit: Visit<'_>, db: &mut Session) -> Result<Page> {
+pub async fn serve(request: PageRequest<'_>, db: &mut Session) -> Result<Page> {
     let mut user_name = String::new();
-    if let Some(customer) = visit.customer
+    if let Some(customer) = request.customer
         && let Some(row) = db.query(&USER_NAME, params![customer]).await?.first()
     {
         user_name = row.get(0)?;
     }
-    render(Html { frame: visit.frame(), user_name })
+    render(Html { frame: request.frame(), user_name })
 }

@@ -5,7 +5,7 @@ use db::params;
 use workload::{Page, Query, Result, Session};
 
 use crate::{
-    site::{Shop, Visit, promotion::Promoted, render, visit::Frame},
+    site::{PageRequest, Shop, promotion::Promoted, render, request::Frame},
     vocabulary::SUBJECTS,
 };
 
@@ -22,17 +22,17 @@ struct Html<'a> {
     subjects: &'a [&'a str],
 }
 
-pub async fn serve(shop: &Shop, visit: Visit<'_>, db: &mut Session) -> Result<Page> {
+pub async fn serve(shop: &Shop, request: PageRequest<'_>, db: &mut Session) -> Result<Page> {
     let mut name = None;
-    if let Some(customer) = visit.customer
-        && visit.is_first
+    if let Some(customer) = request.customer
+        && request.is_first
         && let Some(row) = db.query(&NAME, params![customer]).await?.first()
     {
         name = Some((row.get(0)?, row.get(1)?));
     }
-    let promotions = shop.promoter.read(&visit, db).await?;
+    let promotions = shop.promoter.read(&request, db).await?;
     render(Html {
-        frame: visit.frame(),
+        frame: request.frame(),
         promotions: promotions.books()?,
         name,
         subjects: &SUBJECTS,

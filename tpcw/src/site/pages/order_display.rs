@@ -6,7 +6,7 @@ use workload::{Error, Page, Query, Result, Session};
 
 use crate::{
     money::Totals,
-    site::{Visit, address::Address, cart::Line, customer, render, visit::Frame},
+    site::{PageRequest, address::Address, cart::Line, customer, render, request::Frame},
 };
 
 const PASSWORD: Query =
@@ -40,8 +40,8 @@ struct Html<'a> {
     order: Option<Order<'a>>,
 }
 
-pub async fn serve(visit: Visit<'_>, db: &mut Session) -> Result<Page> {
-    let customer = customer::authenticate(&visit.form, db, &PASSWORD).await?;
+pub async fn serve(request: PageRequest<'_>, db: &mut Session) -> Result<Page> {
+    let customer = customer::authenticate(&request.form, db, &PASSWORD).await?;
     let customer: i64 = Row(&customer.values).get(1)?;
 
     db.begin().await?;
@@ -54,7 +54,7 @@ pub async fn serve(visit: Visit<'_>, db: &mut Session) -> Result<Page> {
     db.commit().await?;
 
     let order = found.as_ref().map(|(id, order, lines)| Order::new(*id, order, lines));
-    render(Html { frame: visit.frame(), order: order.transpose()? })
+    render(Html { frame: request.frame(), order: order.transpose()? })
 }
 
 struct Order<'a> {

@@ -3,7 +3,7 @@
 use askama::Template;
 use workload::{Page, Result};
 
-use crate::site::{Visit, render, visit::Frame};
+use crate::site::{PageRequest, render, request::Frame};
 
 #[derive(Template)]
 #[template(path = "order_inquiry.html")]
@@ -11,6 +11,6 @@ struct Html<'a> {
     frame: Frame<'a>,
 }
 
-pub fn serve(visit: &Visit<'_>) -> Result<Page> {
-    render(Html { frame: visit.frame() })
+pub fn serve(request: &PageRequest<'_>) -> Result<Page> {
+    render(Html { frame: request.frame() })
 }

@@ -4,10 +4,10 @@ use askama::Template;
 use workload::{Page, Result, Session};
 
 use crate::site::{
-    Visit,
+    PageRequest,
     book::{self, Book},
     render,
-    visit::Frame,
+    request::Frame,
 };
 
 #[derive(Template)]
@@ -17,8 +17,8 @@ struct Html<'a> {
     book: Book<'a>,
 }
 
-pub async fn serve(visit: Visit<'_>, db: &mut Session) -> Result<Page> {
-    let item = visit.form.id("I_ID")?;
+pub async fn serve(request: PageRequest<'_>, db: &mut Session) -> Result<Page> {
+    let item = request.form.id("I_ID")?;
     let rows = book::read(db, item).await?;
-    render(Html { frame: visit.frame(), book: Book::new(item, &rows)? })
+    render(Html { frame: request.frame(), book: Book::new(item, &rows)? })
 }

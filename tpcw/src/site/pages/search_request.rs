@@ -3,7 +3,7 @@
 use askama::Template;
 use workload::{Page, Result, Session};
 
-use crate::site::{Shop, Visit, promotion::Promoted, render, visit::Frame};
+use crate::site::{PageRequest, Shop, promotion::Promoted, render, request::Frame};
 
 #[derive(Template)]
 #[template(path = "search_request.html")]
@@ -12,7 +12,7 @@ struct Html<'a> {
     promotions: Vec<Promoted<'a>>,
 }
 
-pub async fn serve(shop: &Shop, visit: Visit<'_>, db: &mut Session) -> Result<Page> {
-    let promotions = shop.promoter.read(&visit, db).await?;
-    render(Html { frame: visit.frame(), promotions: promotions.books()? })
+pub async fn serve(shop: &Shop, request: PageRequest<'_>, db: &mut Session) -> Result<Page> {
+    let promotions = shop.promoter.read(&request, db).await?;
+    render(Html { frame: request.frame(), promotions: promotions.books()? })
 }

@@ -4,7 +4,7 @@
 use db::params;
 use workload::{Page, Query, Result, Session};
 
-use crate::site::{Shop, Visit, list};
+use crate::site::{PageRequest, Shop, list};
 
 const BY_SUBJECT: Query = Query::new(
     "search_by_subject",
@@ -25,14 +25,15 @@ const BY_TITLE: Query = Query::new(
 );
 pub const QUERIES: &[Query] = &[BY_SUBJECT, BY_AUTHOR, BY_TITLE];
 
-pub async fn serve(shop: &Shop, visit: Visit<'_>, db: &mut Session) -> Result<Page> {
-    let text = visit.form.text("search_string", 1..=60)?;
-    let (query, params) = match visit.form.one_of("search_type", &["author", "title", "subject"])? {
-        "author" => (&BY_AUTHOR, params![text, after_all_starting_with(text)].to_vec()),
-        "title" => (&BY_TITLE, vec![containing(text).into()]),
-        _ => (&BY_SUBJECT, vec![text.into()]),
-    };
-    list::serve(shop, &visit, db, text, query, &params).await
+pub async fn serve(shop: &Shop, request: PageRequest<'_>, db: &mut Session) -> Result<Page> {
+    let text = request.form.text("search_string", 1..=60)?;
+    let (query, params) =
+        match request.form.one_of("search_type", &["author", "title", "subject"])? {
+            "author" => (&BY_AUTHOR, params![text, after_all_starting_with(text)].to_vec()),
+            "title" => (&BY_TITLE, vec![containing(text).into()]),
+            _ => (&BY_SUBJECT, vec![text.into()]),
+        };
+    list::serve(shop, &request, db, text, query, &params).await
 }
 
 fn after_all_starting_with(prefix: &str) -> String {

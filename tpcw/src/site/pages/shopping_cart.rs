@@ -7,12 +7,12 @@ use workload::{Error, Page, Query, Result, Session};
 use crate::{
     calendar,
     site::{
-        Shop, Visit, book,
+        PageRequest, Shop, book,
         cart::{self, Line},
         form::{self, Form},
         promotion::Promoted,
         random_below, render,
-        visit::Frame,
+        request::Frame,
     },
 };
 
@@ -54,16 +54,16 @@ struct Html<'a> {
     subtotal: Decimal,
 }
 
-pub async fn serve(shop: &Shop, mut visit: Visit<'_>, db: &mut Session) -> Result<Page> {
-    let form = &visit.form;
+pub async fn serve(shop: &Shop, mut request: PageRequest<'_>, db: &mut Session) -> Result<Page> {
+    let form = &request.form;
     let added = if form.flag("ADD_FLAG")? { Some(form.id("I_ID")?) } else { None };
     let changes = Changes::new(form)?;
-    let promotions = shop.promoter.read(&visit, db).await?;
+    let promotions = shop.promoter.read(&request, db).await?;
     let now = calendar::now(db.elapsed());
 
     db.begin().await?;
     // Touching the cart first locks it, so that two requests for one cart take turns.
-    let id = match visit.cart {
+    let id = match request.cart {
         None => db.insert(&CREATE, params![now]).await?,
         Some(id) if db.query(&TOUCH, params![id, now]).await?.affected > 0 => id,
         Some(id) => return Err(cart::missing(id)),
@@ -71,7 +71,7 @@ pub async fn serve(shop: &Shop, mut visit: Visit<'_>, db: &mut Session) -> Resul
     if let Some(item) = added {
         add(db, id, item).await?;
     }
-    let known_empty = visit.cart.is_none() && added.is_none();
+    let known_empty = request.cart.is_none() && added.is_none();
     let mut lines = if known_empty { Vec::new() } else { cart::read(db, id).await? };
     changes.apply(db, id, &mut lines).await?;
     if lines.is_empty() {
@@ -82,9 +82,9 @@ pub async fn serve(shop: &Shop, mut visit: Visit<'_>, db: &mut Session) -> Resul
     }
     db.commit().await?;
 
-    visit.cart = Some(id);
+    request.cart = Some(id);
     let subtotal = cart::totals(&lines, Decimal::ZERO).subtotal;
-    render(Html { frame: visit.frame(), promotions: promotions.books()?, lines, subtotal })
+    render(Html { frame: request.frame(), promotions: promotions.books()?, lines, subtotal })
 }
 
 async fn add(db: &mut Session, cart: i64, item: i64) -> Result<()> {

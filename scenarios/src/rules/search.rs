@@ -1,0 +1,26 @@
+//! What must hold of `[search]`.
+
+use config::{Error, Result, names};
+
+use crate::Settings;
+
+pub fn check(settings: &Settings) -> Result<()> {
+    let Some(search) = &settings.search else { return Ok(()) };
+    if settings.placement.is_some() {
+        let problem = "scales browsers, and [placement] runs none; remove one of the two sections";
+        return Err(Error::of_key("search", problem));
+    }
+    if search.latency.is_zero() {
+        let problem = "is a goal that nothing meets; give one such as \"500ms\"";
+        return Err(Error::of_value("search.latency", "0s", problem));
+    }
+    let known: Vec<&str> = settings.browsers.iter().map(|group| &*group.name).collect();
+    match search.groups.iter().find(|name| !known.contains(&name.as_str())) {
+        Some(name) => {
+            let problem =
+                format!("has {name:?}, which is no group; {}", names::advice(name, &known));
+            Err(Error::of_key("search.groups", problem))
+        }
+        None => Ok(()),
+    }
+}
