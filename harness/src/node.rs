@@ -76,7 +76,7 @@ pub struct Ready {
     audit_pool: Option<Pool>,
     desks: Desks,
     replicas: Replicas,
-    containment: Option<Arc<content::Plan>>,
+    containment: Option<Arc<containment::Plan>>,
     requests: Option<Arc<Requests>>,
 }
 

@@ -16,10 +16,10 @@ macro_rules! for_each_workload {
             Rubbos "rubbos" rubbos {
                 title: "The RUBBoS bulletin board", choice: "the RUBBoS bulletin board",
             }
-            Sql "sql" script {
+            Sql "sql" pgbench {
                 title: "A set of SQL scripts", choice: "your own SQL", is_scripted: true,
             }
-            Static "static" site {
+            Static "static" files {
                 title: "A static site", choice: "a site of static files", sends_queries: false,
             }
         }

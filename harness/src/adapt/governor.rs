@@ -2,7 +2,7 @@
 
 use std::collections::BTreeMap;
 
-use crowd::State;
+use logs::State;
 use reports::{Decision, words::round_number};
 use scenarios::Settings;
 

@@ -2,7 +2,7 @@
 
 use std::collections::VecDeque;
 
-use crowd::{Rules, State, Watch};
+use logs::{Rules, State, Watch};
 use scenarios::{Adapt, Caching, Settings};
 use serde::{Deserialize, Serialize};
 

@@ -9,7 +9,7 @@ use std::sync::{
     atomic::{AtomicU64, Ordering::Relaxed},
 };
 
-use content::{Plan, Proof, Store, Tables};
+use containment::{Plan, Proof, Store, Tables};
 use db::{Connector, Rows};
 use flashcbc::{Cache, Source, TemplateId};
 use scenarios::Mode;
@@ -174,7 +174,12 @@ impl ContentAware {
         Ok(Found { rows: self.store.rows(held)?, container: entry, proof: None, passed_over: 0 })
     }
 
-    async fn merge(&self, edge: &Edge, call: &Call<'_>, rows: &Rows) -> db::Result<content::Held> {
+    async fn merge(
+        &self,
+        edge: &Edge,
+        call: &Call<'_>,
+        rows: &Rows,
+    ) -> db::Result<containment::Held> {
         let began = edge.clock.now();
         let held =
             self.store.merge(edge.blueprint.cached_as[call.template].index(), call.params, rows)?;

@@ -15,7 +15,7 @@ use axum::{
 };
 use bytes::Bytes;
 use futures_util::stream;
-use mirror::hot_spot::{COPIES, Refusal};
+use mirroring::hot_spot::{COPIES, Refusal};
 
 use super::{
     message::{Answer, Ask, Content, Pushed},

@@ -6,7 +6,7 @@ use std::sync::{
 };
 
 use axum::http::StatusCode;
-use mirror::hot_spot::{COPIES, Refusal, Returned, Store, parse_copy_target};
+use mirroring::hot_spot::{COPIES, Refusal, Returned, Store, parse_copy_target};
 use parking_lot::Mutex;
 use workload::Request;
 

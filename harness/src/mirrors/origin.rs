@@ -9,7 +9,7 @@ use std::{
 };
 
 use axum::http::StatusCode;
-use mirror::hot_spot::{self, Choice, Decision, Resource, Returned, Turn, copy_target};
+use mirroring::hot_spot::{self, Choice, Decision, Resource, Returned, Turn, copy_target};
 use parking_lot::Mutex;
 use rand::RngExt;
 use scenarios::{MirrorChoice, Topology};

@@ -3,7 +3,7 @@
 use std::sync::Arc;
 
 use axum::http::StatusCode;
-use mirror::hot_spot::{COPIES, Outcome, copy_target, edition, rewrite_links};
+use mirroring::hot_spot::{COPIES, Outcome, copy_target, edition, rewrite_links};
 use workload::Page;
 
 use super::{

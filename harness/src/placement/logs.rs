@@ -2,7 +2,7 @@
 
 use std::{collections::BTreeMap, ops::ControlFlow, path::Path, sync::Arc};
 
-use mirror::placement::{Log, MOST_OBJECTS, MOST_REQUESTS, most_objects};
+use mirroring::placement::{Log, MOST_OBJECTS, MOST_REQUESTS, most_objects};
 use reports::words::{count, counted, printable};
 use scenarios::{Placement, Scenario};
 
@@ -49,7 +49,7 @@ impl Logs {
 /// Keeps the requests that were sent a whole object.
 fn read(path: &str) -> Result<Log> {
     let (mut log, mut others) = (Log::default(), 0);
-    let summary = crowd::log::read(Path::new(path), |request: &crowd::log::Request| {
+    let summary = logs::log::read(Path::new(path), |request: &logs::log::Request| {
         let whole =
             request.method.eq_ignore_ascii_case("GET") && request.status.is_none_or(|s| s == 200);
         match request.bytes.filter(|&bytes| whole && bytes > 0) {

@@ -5,7 +5,7 @@ mod tally;
 
 use std::sync::Arc;
 
-use mirror::placement::{
+use mirroring::placement::{
     Layout, Links, Log, Network, Policy, Stopped, Stores, Synthetic, Watch, arrange, simulate,
 };
 use parking_lot::Mutex;

@@ -1,6 +1,6 @@
 //! Counts a simulation's answers: by mirror, and by when they were asked for.
 
-use mirror::placement::{Answer, Source, Trace};
+use mirroring::placement::{Answer, Source, Trace};
 use reports::{Figures, Measurements, Point, Served};
 
 use crate::clock::seconds;

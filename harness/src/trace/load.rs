@@ -87,7 +87,7 @@ fn log(path: &Path, source: Source) -> Result<Trace> {
     let (mut trace, mut outcome) = (Trace::default(), Ok(()));
     // A 304 or a cut download is logged with less than the document's size.
     let mut largest = HashMap::<u64, u64>::default();
-    let summary = crowd::log::read_from(path, source.into_reader(), |request| {
+    let summary = logs::log::read_from(path, source.into_reader(), |request| {
         let key = FixedState::default().hash_one(request.url);
         let size = largest.entry(key).or_default();
         *size = request.bytes.unwrap_or(0).max(*size);
@@ -122,7 +122,7 @@ fn be32(mut source: Source) -> Result<Trace> {
 fn keys(mut source: Source) -> Result<Trace> {
     let (mut trace, head) = (Trace::default(), source.peek(4)?);
     let name = source.name.clone();
-    let mut lines = crowd::Lines::new(&head, source.into_reader());
+    let mut lines = logs::Lines::new(&head, source.into_reader());
     let refuse = |line: u64, problem: &dyn std::fmt::Display| {
         Failure::input(format!("{name}, line {line}: {problem}"))
     };

@@ -19,8 +19,8 @@ pub struct Source {
 
 impl Source {
     pub fn open(path: &Path) -> Result<Self> {
-        let reader = crowd::input::open(path).map_err(Failure::input)?;
-        Ok(Self { name: crowd::input::name(path), reader, offset: 0, record: 0 })
+        let reader = logs::input::open(path).map_err(Failure::input)?;
+        Ok(Self { name: logs::input::name(path), reader, offset: 0, record: 0 })
     }
 
     pub fn into_reader(self) -> Box<dyn BufRead + Send> {

@@ -58,7 +58,7 @@ pub fn check(settings: &Settings) -> Result<()> {
         let size = Size::write(&placement.object_size);
         return Err(Error::of_value("placement.object_size", size, "is over 1TB; lower it"));
     }
-    let most = mirror::placement::most_objects(settings.topology.edges as usize);
+    let most = mirroring::placement::most_objects(settings.topology.edges as usize);
     if u64::from(placement.objects + placement.new_objects()) > most {
         let problem = format!(
             "is too many: {} mirrors can have {}, a crowd's included; lower it, or topology.edges",

@@ -3,7 +3,7 @@
 use std::time::Duration;
 
 use config::kinds::{DAY_MS, Never, Or, Real, Size, Span, ValueKind, Whole};
-use mirror::hot_spot::Thresholds;
+use mirroring::hot_spot::Thresholds;
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 

@@ -6,7 +6,7 @@ use serde::{Deserialize, Serialize};
 use serde_json::Value as Json;
 
 type Share = Real<0, 1>;
-type Objects = Whole<u32, 1, { mirror::placement::MOST_OBJECTS }>;
+type Objects = Whole<u32, 1, { mirroring::placement::MOST_OBJECTS }>;
 
 config::section! {
     #[derive(Clone, Debug, PartialEq, Serialize, Deserialize, JsonSchema)]
@@ -30,7 +30,7 @@ config::section! {
         #[serde(skip_serializing_if = "Option::is_none")]
         pub log: Option<String>,
         /// Synthetic: requests in all, training included.
-        #[serde(with = "Whole::<u32, 2, { mirror::placement::MOST_REQUESTS }>")]
+        #[serde(with = "Whole::<u32, 2, { mirroring::placement::MOST_REQUESTS }>")]
         pub requests: u32 = 1_000_000,
         /// Synthetic: requests a second, over all mirrors.
         #[serde(with = "Real::<100, 100_000_000>")]

@@ -7,7 +7,7 @@ use clap::{
     builder::{PossibleValuesParser, TypedValueParser},
     value_parser,
 };
-use crowd::{
+use logs::{
     Predictor, Rules,
     counts::{DateOrder, DecimalMark, Hints},
     locality::VirtualCache,
@@ -166,8 +166,8 @@ impl LogsArgs {
 
     pub fn hints(&self) -> Result<Hints> {
         let first_row = self.first_row.as_ref().map(|text| {
-            let readings = crowd::dates::parse(text.as_bytes(), self.utc_offset.unwrap_or(0));
-            let unix = || crowd::dates::unix(text.parse().ok()?);
+            let readings = logs::dates::parse(text.as_bytes(), self.utc_offset.unwrap_or(0));
+            let unix = || logs::dates::unix(text.parse().ok()?);
             readings.and_then(|readings| readings.only()).or_else(unix).ok_or_else(|| {
                 Failure::input(format!(
                     "--first-row {text:?} is not a date; write one such as 2030-01-31T12:00Z"
@@ -245,5 +245,5 @@ fn weight(text: &str) -> Parsed<f64> {
 }
 
 fn offset(text: &str) -> Parsed<i32> {
-    crowd::dates::zone(text).ok_or_else(|| "give an offset such as +02:00 or -04:00".into())
+    logs::dates::zone(text).ok_or_else(|| "give an offset such as +02:00 or -04:00".into())
 }

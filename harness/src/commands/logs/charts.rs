@@ -2,7 +2,7 @@
 
 use std::ops::Range;
 
-use crowd::Episode;
+use logs::Episode;
 use reports::{
     chart::{Axis, Band, Caption, Chart, Line, PALETTE, Plot},
     measure::Unit,

@@ -2,12 +2,12 @@
 
 use std::{ops::Range, time::Duration};
 
-use crowd::{
+use jiff::Timestamp;
+use logs::{
     Episode, History, Rules, Series,
     locality::Popularity,
     survey::{Input, Survey},
 };
-use jiff::Timestamp;
 
 use super::LogsArgs;
 use crate::failure::{Failure, Result};
@@ -31,7 +31,7 @@ pub struct Findings {
 }
 
 pub struct Locality {
-    pub cache: crowd::locality::VirtualCache,
+    pub cache: logs::locality::VirtualCache,
     pub overall: Popularity,
     pub in_crowds: Popularity,
     pub outside_crowds: Popularity,
@@ -95,7 +95,7 @@ impl Findings {
 }
 
 impl Locality {
-    fn of(mut locality: crowd::locality::Locality, crowds: &[Episode], top: usize) -> Self {
+    fn of(mut locality: logs::locality::Locality, crowds: &[Episode], top: usize) -> Self {
         let busy: Vec<_> = crowds.iter().map(Episode::busy).collect();
         let starts = busy.iter().map(|crowd| crowd.start).chain([i64::MAX]);
         let ends = [i64::MIN].into_iter().chain(busy.iter().map(|crowd| crowd.end));

@@ -2,7 +2,7 @@
 
 use std::{ops::Range, time::Duration};
 
-use crowd::{Episode, Predictor, survey::Input};
+use logs::{Episode, Predictor, survey::Input};
 use serde_json::{Value, json};
 
 use super::findings::{Findings, Locality};

@@ -12,7 +12,7 @@ use std::{
     path::{Path, PathBuf},
 };
 
-use crowd::{input::Meter, survey::Survey};
+use logs::{input::Meter, survey::Survey};
 use reports::{document, words};
 
 pub use args::LogsArgs;

@@ -2,7 +2,7 @@
 
 use std::time::Duration;
 
-use crowd::{Episode, Predictor, locality::Popularity};
+use logs::{Episode, Predictor, locality::Popularity};
 use reports::{
     chart::Chart,
     document::{Block, Table, Tone, section},

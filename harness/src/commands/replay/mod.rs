@@ -127,7 +127,7 @@ pub async fn run(args: ReplayArgs, stop: &Stop) -> Result<()> {
 /// Works on other threads, which Ctrl-C leaves behind.
 async fn replay(args: ReplayArgs, stop: &Stop) -> Result<Curves> {
     let path = trace_file(&args.trace)?;
-    let name = crowd::input::name(&path);
+    let name = logs::input::name(&path);
     let (progress, done) = (Progress::new(format!("Replaying {name}")), curves::Done::default());
     let counter = done.clone();
     let work = tokio::task::spawn_blocking(move || {

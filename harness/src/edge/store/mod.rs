@@ -24,7 +24,7 @@ pub struct Entry {
     pub(super) rows: Arc<Rows>,
     pub(super) source: Arc<Provenance>,
     /// In mode `content-aware` the rows are in the local database, and `rows` is empty.
-    pub(super) held: Option<Box<content::Held>>,
+    pub(super) held: Option<Box<containment::Held>>,
 }
 
 impl Entry {
