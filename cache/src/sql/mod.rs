@@ -6,6 +6,7 @@ mod functions;
 mod pins;
 mod scope;
 mod tokens;
+mod visit;
 mod walk;
 mod writes;
 

@@ -2,8 +2,9 @@
 
 use std::ops::ControlFlow;
 
-use sqlparser::ast::{BinaryOperator, Expr, Ident, UnaryOperator, Value, Visit, Visitor};
+use sqlparser::ast::{BinaryOperator, Expr, Ident, UnaryOperator, Value, Visitor};
 
+use super::visit::{Flow, visit};
 use super::{Analyser, Dialect, Table};
 use crate::templates::digest::{KeyValue, Rule};
 use crate::{Comparison, Param};
@@ -72,7 +73,7 @@ fn bare(mut expr: &Expr) -> &Expr {
 pub fn equalities(dialect: Dialect, condition: &Expr) -> Vec<(&[Ident], &Expr)> {
     let (mut found, mut pending) = (Vec::new(), vec![(condition, true)]);
     while let Some((expr, is_whole)) = pending.pop() {
-        if is_whole && expr.visit(&mut LooseOr { dialect, depth: 0 }).is_break() {
+        if is_whole && visit(expr, &mut LooseOr { dialect, depth: 0 }).is_break() {
             continue;
         }
         match expr {
@@ -119,17 +120,17 @@ fn brackets(expr: &Expr) -> usize {
 impl Visitor for LooseOr {
     type Break = ();
 
-    fn pre_visit_query(&mut self, _: &sqlparser::ast::Query) -> ControlFlow<()> {
+    fn pre_visit_query(&mut self, _: &sqlparser::ast::Query) -> Flow {
         self.depth += 1;
         ControlFlow::Continue(())
     }
 
-    fn post_visit_query(&mut self, _: &sqlparser::ast::Query) -> ControlFlow<()> {
+    fn post_visit_query(&mut self, _: &sqlparser::ast::Query) -> Flow {
         self.depth -= 1;
         ControlFlow::Continue(())
     }
 
-    fn pre_visit_expr(&mut self, expr: &Expr) -> ControlFlow<()> {
+    fn pre_visit_expr(&mut self, expr: &Expr) -> Flow {
         self.depth += brackets(expr);
         let is_weak = match expr {
             Expr::BinaryOp { op: BinaryOperator::StringConcat, .. } => {
@@ -143,7 +144,7 @@ impl Visitor for LooseOr {
         if is_weak && self.depth == 0 { ControlFlow::Break(()) } else { ControlFlow::Continue(()) }
     }
 
-    fn post_visit_expr(&mut self, expr: &Expr) -> ControlFlow<()> {
+    fn post_visit_expr(&mut self, expr: &Expr) -> Flow {
         self.depth -= brackets(expr);
         ControlFlow::Continue(())
     }

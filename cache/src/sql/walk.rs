@@ -4,16 +4,17 @@
 //! counts as a column of every table it could belong to, so no clause can be overlooked.
 
 use std::collections::BTreeSet;
-use std::ops::ControlFlow::{self, Continue};
+use std::ops::ControlFlow::Continue;
 use std::ptr;
 
 use sqlparser::ast::{
     Expr, FunctionArguments, Ident, InTarget, ObjectName, Query, Select, SelectItem, SetExpr,
-    Statement, TableFactor, Value, ValueWithSpan, Visit, Visitor,
+    Statement, TableFactor, Value, ValueWithSpan, Visitor,
 };
 
 use super::scope::{Item, Scope};
 use super::tokens::Tokens;
+use super::visit::{Flow, visit};
 use super::writes::Writes;
 use super::{Access, Analyser, Analysis, Dialect, Table, functions};
 use crate::schema::Kind;
@@ -43,7 +44,7 @@ pub fn walk(
         qualified: BTreeSet::new(),
         moment: None,
     };
-    let Continue(()) = statement.visit(&mut walker);
+    _ = visit(statement, &mut walker);
     if let Some(value) = tokens.session_value() {
         walker.found.refuse(Uncached::Varies(value));
     }
@@ -75,8 +76,6 @@ struct Ctes {
     /// Inside a CTE that is not recursive, only the earlier ones hide tables.
     visible: usize,
 }
-
-type Flow = ControlFlow<std::convert::Infallible>;
 
 impl Walker<'_> {
     fn is_cte(&self, name: &ObjectName) -> bool {
@@ -192,7 +191,7 @@ impl Walker<'_> {
 }
 
 impl Visitor for Walker<'_> {
-    type Break = std::convert::Infallible;
+    type Break = ();
 
     fn pre_visit_statement(&mut self, statement: &Statement) -> Flow {
         if !matches!(statement, Statement::Query(_)) {

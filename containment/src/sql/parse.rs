@@ -156,7 +156,8 @@ fn opaque(tables: &Tables, whole: &str, select: &Select, order: &[OrderByExpr]) 
     let known: Vec<_> =
         (0..items.len()).map(|column| Column { from: 0, column, kind: Kind::Other }).collect();
     let sort = |by: &OrderByExpr| {
-        let same = || items.iter().position(|(expr, _)| **expr == by.expr);
+        // As text, since `==` on expressions compiles a comparison of the whole grammar.
+        let same = || items.iter().position(|(expr, _)| expr.to_string() == by.expr.to_string());
         let place = match &by.expr {
             Expr::Identifier(name) => {
                 let name = Some(folded(engine, name));
