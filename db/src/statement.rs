@@ -9,6 +9,7 @@ use std::{
 };
 
 use smallvec::SmallVec;
+use sql::lexer::{self, Kind};
 
 use crate::{Engine, Error, ErrorKind, Result, Value};
 
@@ -110,65 +111,25 @@ fn next_id() -> u64 {
 
 /// Every `$n` outside strings, quoted names and comments.
 fn find_placeholders(engine: Engine, sql: &str) -> Vec<Placeholder> {
-    let bytes = sql.as_bytes();
-    let in_name = |byte: u8| byte.is_ascii_alphanumeric() || b"_$".contains(&byte) || byte > 127;
-    let run_end = |from: usize, keep: &dyn Fn(u8) -> bool| {
-        from + bytes[from..].iter().take_while(|&&byte| keep(byte)).count()
-    };
-    let past =
-        |from: usize, end: &str| sql[from..].find(end).map_or(sql.len(), |i| from + i + end.len());
-    let (mysql, postgres) = (engine == Engine::MySql, engine == Engine::Postgres);
-    let mut found = Vec::new();
-    let mut at = 0;
-    while at < bytes.len() {
-        at = match bytes[at..] {
-            [b'e' | b'E', b'\'', ..] if postgres => quote_end(bytes, at + 1, true),
-            [b'\'' | b'"', ..] => quote_end(bytes, at, mysql),
-            [b'`', ..] if !postgres => quote_end(bytes, at, false),
-            [b'[', ..] if engine == Engine::Sqlite => past(at, "]"),
-            [b'-', b'-', next, ..] if !mysql || next.is_ascii_whitespace() => past(at, "\n"),
-            [b'#', ..] if mysql => past(at, "\n"),
-            [b'/', b'*', ..] => comment_end(bytes, at, postgres),
-            [b'$', b'1'..=b'9', ..] => {
-                let end = run_end(at + 1, &|byte| byte.is_ascii_digit());
+    let (mut at, mut found) = (0, Vec::new());
+    while at < sql.len()
+        && let (kind, Some(length)) = lexer::scan(&sql[at..], engine)
+    {
+        at += match (kind, &sql.as_bytes()[at..]) {
+            // It ends with its digits, as another may follow at once.
+            (_, [b'$', b'1'..=b'9', more @ ..]) => {
+                let end = at + 2 + more.iter().take_while(|byte| byte.is_ascii_digit()).count();
                 if let Ok(number) = sql[at + 1..end].parse::<u16>() {
                     found.push(Placeholder { span: at..end, parameter: usize::from(number) - 1 });
                 }
-                end
+                end - at
             }
-            [b'$', ..] if postgres => {
-                let end = run_end(at + 1, &|byte| byte != b'$' && in_name(byte));
-                if bytes.get(end) == Some(&b'$') { past(end + 1, &sql[at..=end]) } else { end }
-            }
-            [byte, ..] if in_name(byte) => run_end(at, &in_name),
-            _ => at + 1,
+            // To a server this is a colon, and whatever follows it.
+            (Kind::Variable, _) => 1,
+            _ => length,
         };
     }
     found
-}
-
-fn quote_end(bytes: &[u8], start: usize, backslash_escapes: bool) -> usize {
-    let mut at = start + 1;
-    while at < bytes.len() {
-        if bytes[at] == bytes[start] && bytes.get(at + 1) != Some(&bytes[start]) {
-            return at + 1;
-        }
-        let escapes = bytes[at] == bytes[start] || (backslash_escapes && bytes[at] == b'\\');
-        at += if escapes { 2 } else { 1 };
-    }
-    bytes.len()
-}
-
-fn comment_end(bytes: &[u8], start: usize, nests: bool) -> usize {
-    let (mut at, mut depth) = (start + 2, 1);
-    while at < bytes.len() && depth > 0 {
-        (at, depth) = match bytes[at..] {
-            [b'*', b'/', ..] => (at + 2, depth - 1),
-            [b'/', b'*', ..] if nests => (at + 2, depth + 1),
-            _ => (at + 1, depth),
-        };
-    }
-    at
 }
 
 #[cfg(test)]
@@ -188,6 +149,7 @@ mod tests {
             assert_eq!(numbers(engine, sql), [2, 1, 2], "{engine}");
         }
         assert_eq!(numbers(Engine::MySql, r"SELECT 'a\'$3', `$4`, 1--$1 # $5"), [1]);
+        assert_eq!(numbers(Engine::MySql, "SELECT a\u{a0}b, 1\n--$1, $2$3, :a$4"), [1, 2, 3]);
         assert_eq!(numbers(Engine::Sqlite, r"SELECT 'a\', $1, [$2]"), [1]);
         let sql = r"SELECT $q$ $3 $q$, $$ $4 $$, E'\'$5', /* /* */ $6 */ a[$1]";
         assert_eq!(numbers(Engine::Postgres, sql), [1]);

@@ -9,6 +9,12 @@ pub struct Malformed {
     pub problem: String,
 }
 
+impl Malformed {
+    pub(crate) fn new(at: usize, problem: impl Into<String>) -> Self {
+        Self { at, problem: problem.into() }
+    }
+}
+
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Kind {
     Space,
@@ -92,15 +98,38 @@ impl<'a> Tokens<'a> {
 /// The token at `start`, which must lie before the end of `text`.
 pub fn token_at(text: &str, start: usize, engine: Engine) -> Result<Token<'_>, Malformed> {
     let rest = &text[start..];
+    // pgbench skips any line that starts with two dashes, even where MySQL would not.
+    let (kind, length) = match rest.starts_with("--") && starts_line(text, start) {
+        true => (Kind::Comment, Some(rest.find('\n').unwrap_or(rest.len()))),
+        false => scan(rest, engine),
+    };
+    let Some(length) = length else {
+        let what = match kind {
+            Kind::Literal => "string",
+            Kind::QuotedName => "quoted name",
+            _ => "comment",
+        };
+        let problem = format!("the {what} that starts here never ends; close it");
+        return Err(Malformed { at: start, problem });
+    };
+    // Text pasted from a web page has these, and a server would take one for part of a name.
+    if matches!(kind, Kind::Word | Kind::Variable)
+        && let Some(at) = rest[..length].find(char::is_whitespace)
+    {
+        return Err(Malformed::new(start + at, "this only looks like a space; type a plain one"));
+    }
+    Ok(Token { kind, text: &rest[..length], start })
+}
+
+/// The kind of token that a server sees at the start of `rest`, and its length if it ever ends.
+pub fn scan(rest: &str, engine: Engine) -> (Kind, Option<usize>) {
     let (postgres, mysql) = (engine == Engine::Postgres, engine == Engine::MySql);
     let run = |belongs: fn(u8) -> bool| rest.bytes().take_while(|&byte| belongs(byte)).count();
     let line = || Some(rest.find('\n').unwrap_or(rest.len()));
-    let (kind, length) = match rest.as_bytes() {
+    match rest.as_bytes() {
         [first, ..] if is_space(*first) => (Kind::Space, Some(run(is_space))),
-        // MySQL reads `1--1` as a sum, but pgbench skips any line that starts with two dashes.
-        [b'-', b'-', after @ ..]
-            if !mysql || after.first().is_none_or(|&b| is_space(b)) || starts_line(text, start) =>
-        {
+        // MySQL reads `1--1` as a sum.
+        [b'-', b'-', after @ ..] if !mysql || after.first().is_none_or(|&b| is_space(b)) => {
             (Kind::Comment, line())
         }
         [b'#', ..] if mysql => (Kind::Comment, line()),
@@ -130,24 +159,7 @@ pub fn token_at(text: &str, start: usize, engine: Engine) -> Result<Token<'_>, M
         },
         [first, ..] if is_in_word(*first) => (Kind::Word, Some(run(is_in_word))),
         _ => (Kind::Symbol, Some(1)),
-    };
-    let Some(length) = length else {
-        let what = match kind {
-            Kind::Literal => "string",
-            Kind::QuotedName => "quoted name",
-            _ => "comment",
-        };
-        let problem = format!("the {what} that starts here never ends; close it");
-        return Err(Malformed { at: start, problem });
-    };
-    // Text pasted from a web page has these, and a server would take one for part of a name.
-    if matches!(kind, Kind::Word | Kind::Variable)
-        && let Some(at) = rest[..length].find(char::is_whitespace)
-    {
-        let problem = "this only looks like a space; type a plain one".into();
-        return Err(Malformed { at: start + at, problem });
     }
-    Ok(Token { kind, text: &rest[..length], start })
 }
 
 /// The length in bytes of the variable name that `text` starts with.

@@ -4,6 +4,7 @@
 
 pub mod effects;
 pub mod lexer;
+pub mod split;
 
 /// A kind of database server. MariaDB counts as MySQL.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]

@@ -14,7 +14,11 @@ use crate::{
     client::Client,
     error::{Fault, excerpt},
     parser::{self, Capture, Command, Parsed},
-    sql::{binding::Form, role::Role, split},
+    sql::{
+        binding::Form,
+        role::Role,
+        split::{Ending, Splitter},
+    },
     variables::{Content, Slot, Variables, check_name},
     warnings::Seen,
 };
@@ -68,7 +72,7 @@ impl Program {
         };
         if let Some(setup) = settings.setup.map(normalised).transpose()? {
             program.setup =
-                split::statements(&setup.text, engine).map_err(|fault| fault.within(&setup))?;
+                statements(&setup.text, engine).map_err(|fault| fault.within(&setup))?;
         }
         let (mut names, mut parsed) = (HashSet::new(), Vec::new());
         for source in settings.scripts {
@@ -208,5 +212,24 @@ impl Workload for Scripts {
     fn warnings(&self) -> Vec<String> {
         let statements = self.0.scripts.iter().flat_map(|script| &script.statements);
         statements.flat_map(|statement| statement.seen.warnings(&statement.label)).collect()
+    }
+}
+
+/// The statements of plain SQL, which has no meta commands.
+fn statements(text: &str, engine: Engine) -> std::result::Result<Vec<String>, Fault> {
+    let mut splitter = Splitter::new(text, engine);
+    let mut statements = Vec::new();
+    loop {
+        let (sql, ending) = splitter.statement()?;
+        statements.extend(sql.map(|sql| sql.text));
+        match ending {
+            Ending::EndOfText => return Ok(statements),
+            Ending::Semicolon | Ending::Joined => {}
+            Ending::Backslash => {
+                let command = excerpt(text[splitter.at..].split_whitespace().next().unwrap_or(""));
+                let problem = format!("setup is plain SQL, so it cannot use {command}; remove it");
+                return Err(Fault::new(splitter.at, problem));
+            }
+        }
     }
 }

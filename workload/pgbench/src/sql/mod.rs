@@ -7,6 +7,5 @@ mod literal;
 mod places;
 pub mod role;
 mod shape;
-pub mod split;
 
-pub use ::sql::lexer;
+pub use ::sql::{lexer, split};

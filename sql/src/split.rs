@@ -1,9 +1,9 @@
 //! Finds where statements end.
 
-use db::Engine;
-
-use super::lexer::{Kind, Token, token_at};
-use crate::error::{Fault, excerpt};
+use crate::{
+    Engine,
+    lexer::{Kind, Malformed, Token, token_at},
+};
 
 /// One statement, without its line comments and whatever ended it.
 pub struct Sql {
@@ -35,7 +35,7 @@ impl<'a> Splitter<'a> {
     }
 
     /// Reads up to the next ending, before which there may be no statement.
-    pub fn statement(&mut self) -> Result<(Option<Sql>, Ending), Fault> {
+    pub fn statement(&mut self) -> Result<(Option<Sql>, Ending), Malformed> {
         let mut sql = Sql { at: self.at, text: String::new() };
         let mut nesting = Nesting::new(self.engine);
         let ending = loop {
@@ -92,25 +92,6 @@ impl<'a> Splitter<'a> {
         let mut offsets = token.text.char_indices().map(|(offset, _)| offset);
         matches!(token.kind, Kind::Word | Kind::Symbol).then_some(())?;
         offsets.find(|offset| self.text[token.start + offset..].starts_with(delimiter))
-    }
-}
-
-/// The statements of plain SQL, which has no meta commands.
-pub fn statements(text: &str, engine: Engine) -> Result<Vec<String>, Fault> {
-    let mut splitter = Splitter::new(text, engine);
-    let mut statements = Vec::new();
-    loop {
-        let (sql, ending) = splitter.statement()?;
-        statements.extend(sql.map(|sql| sql.text));
-        match ending {
-            Ending::EndOfText => return Ok(statements),
-            Ending::Semicolon | Ending::Joined => {}
-            Ending::Backslash => {
-                let command = excerpt(text[splitter.at..].split_whitespace().next().unwrap_or(""));
-                let problem = format!("setup is plain SQL, so it cannot use {command}; remove it");
-                return Err(Fault::new(splitter.at, problem));
-            }
-        }
     }
 }
 
@@ -207,12 +188,13 @@ impl<'a> Nesting<'a> {
         self.blocks.pop_if(|(block, _)| *block != Block::Statements || after_statement);
     }
 
-    fn finish(self) -> Result<(), Fault> {
+    fn finish(self) -> Result<(), Malformed> {
         match (self.parentheses.last(), self.blocks.last()) {
-            (Some(&at), _) => Err(Fault::new(at, "this parenthesis is never closed; add a )")),
-            (_, Some((_, opener))) => {
-                Err(Fault::new(opener.start, format!("this {} has no END; add one", opener.text)))
-            }
+            (Some(&at), _) => Err(Malformed::new(at, "this parenthesis is never closed; add a )")),
+            (_, Some((_, opener))) => Err(Malformed::new(
+                opener.start,
+                format!("this {} has no END; add one", opener.text),
+            )),
             _ => Ok(()),
         }
     }
