@@ -7,8 +7,6 @@ use std::collections::BTreeMap;
 
 use db::{Connection, Engine, Result, Value};
 
-use crate::sql::Column;
-
 /// The plain tables that an unqualified name can mean.
 #[derive(Debug)]
 pub struct Tables {
@@ -23,6 +21,15 @@ pub(crate) struct Table {
     pub columns: Vec<(String, Kind)>,
     /// Columns that no two rows agree on, NULLs apart. All are integers or text.
     pub keys: Vec<Vec<usize>>,
+}
+
+/// A column as a read names it. Of a read that is not plain, `column` is a place in the result.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) struct Column {
+    /// A place in the FROM clause.
+    pub from: usize,
+    pub column: usize,
+    pub kind: Kind,
 }
 
 /// How the origin compares a column's values, where SQLite can be made to do the same.

@@ -186,7 +186,7 @@ impl<'a> Scanner<'a> {
 
     fn number(&mut self) -> Option<(u32, usize)> {
         let digits = self.take(u8::is_ascii_digit);
-        Some((crate::log::whole(digits)?.try_into().ok()?, digits.len()))
+        Some((crate::digits::whole(digits)?.try_into().ok()?, digits.len()))
     }
 
     fn take(&mut self, wanted: impl Fn(&u8) -> bool) -> &'a [u8] {

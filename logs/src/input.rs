@@ -71,6 +71,16 @@ pub fn is_stdin(path: &Path) -> bool {
     path.as_os_str() == "-"
 }
 
+impl Error {
+    pub(crate) fn at(path: &Path, problem: impl std::fmt::Display) -> Self {
+        Self(format!("{}: {problem}", name(path)))
+    }
+
+    pub(crate) fn reading(path: &Path, error: io::Error) -> Self {
+        Self::at(path, format_args!("cannot read it: {error}"))
+    }
+}
+
 pub(crate) type Rewound<R> = io::Chain<Cursor<Vec<u8>>, R>;
 
 /// The first bytes, and a reader that still starts with them.

@@ -2,21 +2,29 @@
 //!
 //! Internal to flashbench, with no stable interface.
 
+mod access;
 pub mod counts;
 pub mod dates;
+mod digits;
 mod error;
+mod findings;
 mod history;
 pub mod input;
 mod lines;
 pub mod locality;
-pub mod log;
 mod secrets;
 mod series;
+mod source;
+mod summary;
 pub mod survey;
 mod watch;
 
+pub use access::{Request, format_list};
 pub use error::{Error, Result};
+pub use findings::{Findings, Localities};
 pub use history::{Episode, History};
 pub use lines::Lines;
 pub use series::Series;
+pub use source::{read, read_from};
+pub use summary::{Format, Skipped, Summary};
 pub use watch::{Predictor, Rules, State, Watch};

@@ -14,11 +14,12 @@ use std::{
 use foldhash::quality::FixedState;
 
 use crate::{
-    Error, Result, Series,
+    Error, Result, Series, Summary,
+    access::{Reader, Request},
     counts::{self, Hints},
     input::{self, Meter},
     locality::{Locality, VirtualCache},
-    log::{Reader, Request, Source, Summary},
+    source::Source,
 };
 
 /// More logs than this that overlap in time wait their turn, which affects only the miss ratios.
@@ -28,11 +29,11 @@ pub struct Survey {
     pub series: Series,
     pub locality: Locality,
     /// In the order given.
-    pub inputs: Vec<Input>,
+    pub inputs: Vec<Surveyed>,
 }
 
 #[derive(Default)]
-pub struct Input {
+pub struct Surveyed {
     pub name: String,
     pub summary: Summary,
     /// If it is a table of counts.
@@ -58,7 +59,7 @@ impl Survey {
         meter: &Meter,
     ) -> Result<Self> {
         refuse_repeats(paths)?;
-        let inputs = paths.iter().map(|p| Input { name: input::name(p), ..Input::default() });
+        let inputs = paths.iter().map(|p| Surveyed { name: input::name(p), ..Surveyed::default() });
         let (series, locality) = (Series::new(sample), Locality::new(cache));
         let mut survey = Self { series, locality, inputs: inputs.collect() };
         let mut waiting = Vec::new();
@@ -101,7 +102,7 @@ fn merge(
     paths: &[PathBuf],
     mut waiting: Vec<Waiting>,
     meter: &Meter,
-    inputs: &mut [Input],
+    inputs: &mut [Surveyed],
     mut each: impl FnMut(Request),
 ) -> Result<()> {
     waiting.sort_by_key(|log| Reverse((log.time_ms, log.index)));

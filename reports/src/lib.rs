@@ -5,6 +5,7 @@
 
 pub mod chart;
 mod compare;
+pub mod crowds;
 pub mod document;
 mod error;
 mod export;
@@ -13,6 +14,7 @@ pub mod measure;
 mod metric;
 mod modes;
 mod record;
+pub mod replay;
 mod report;
 mod setup;
 mod stats;

@@ -7,6 +7,7 @@ mod text;
 use db::Value;
 pub use parse::shape_of;
 
+pub use crate::tables::Column;
 use crate::{cell::Cell, tables::Kind};
 
 /// A read is *plain* if it selects nothing but columns from tables, with no grouping or DISTINCT.
@@ -30,15 +31,6 @@ pub struct Shape {
     pub order: Vec<Sort>,
     pub limit: Option<Operand>,
     pub offset: Option<Operand>,
-}
-
-/// Of a read that is not plain, `column` is a place in the result.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub struct Column {
-    /// A place in the FROM clause.
-    pub from: usize,
-    pub column: usize,
-    pub kind: Kind,
 }
 
 /// SQL that is not understood, but means the same wherever its text and parameters are the same.

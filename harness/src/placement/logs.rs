@@ -49,7 +49,7 @@ impl Logs {
 /// Keeps the requests that were sent a whole object.
 fn read(path: &str) -> Result<Log> {
     let (mut log, mut others) = (Log::default(), 0);
-    let summary = logs::log::read(Path::new(path), |request: &logs::log::Request| {
+    let summary = logs::read(Path::new(path), |request: &logs::Request| {
         let whole =
             request.method.eq_ignore_ascii_case("GET") && request.status.is_none_or(|s| s == 200);
         match request.bytes.filter(|&bytes| whole && bytes > 0) {

@@ -1,6 +1,11 @@
 //! Reads each format of trace.
 
-use std::{hash::BuildHasher, ops::ControlFlow, path::Path, time::Duration};
+use std::{
+    hash::BuildHasher,
+    ops::ControlFlow,
+    path::{Path, PathBuf},
+    time::Duration,
+};
 
 use foldhash::{HashMap, quality::FixedState};
 
@@ -11,8 +16,7 @@ use super::{
 };
 use crate::failure::{Failure, Result};
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq, clap::ValueEnum, serde::Serialize)]
-#[serde(rename_all = "kebab-case")]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, clap::ValueEnum)]
 pub enum Format {
     /// What `run --trace` records
     Flashbench,
@@ -27,7 +31,38 @@ pub enum Format {
     Keys,
 }
 
-pub fn is_recorded(path: &Path) -> bool {
+/// Of the files that `run --trace` writes.
+pub const EXTENSION: &str = "trace";
+
+/// The traces that a run left in its folder, by name.
+pub fn recorded_in(folder: &Path) -> Vec<PathBuf> {
+    let files = std::fs::read_dir(folder).into_iter().flatten().flatten().map(|file| file.path());
+    let named = files.filter(|path| path.extension().is_some_and(|ending| ending == EXTENSION));
+    let mut traces: Vec<_> = named.filter(|path| path.is_file() && is_recorded(path)).collect();
+    traces.sort();
+    traces
+}
+
+/// The file itself, or the one trace in a run's folder.
+pub fn file_at(given: &Path) -> Result<PathBuf> {
+    if !given.is_dir() {
+        return Ok(given.into());
+    }
+    let problem = match recorded_in(given).as_slice() {
+        [only] => return Ok(only.clone()),
+        [] => "this folder holds no trace; record one with `flashbench run --trace`".into(),
+        several => {
+            let names: Vec<_> = several.iter().map(|path| path.display().to_string()).collect();
+            format!(
+                "this folder holds several traces; name one of {}",
+                reports::words::list(&names, 8)
+            )
+        }
+    };
+    Err(Failure::input(format!("{}: {problem}", given.display())))
+}
+
+fn is_recorded(path: &Path) -> bool {
     Source::open(path).and_then(|mut source| source.starts_with(MAGIC.as_bytes())).unwrap_or(false)
 }
 
@@ -87,7 +122,7 @@ fn log(path: &Path, source: Source) -> Result<Trace> {
     let (mut trace, mut outcome) = (Trace::default(), Ok(()));
     // A 304 or a cut download is logged with less than the document's size.
     let mut largest = HashMap::<u64, u64>::default();
-    let summary = logs::log::read_from(path, source.into_reader(), |request| {
+    let summary = logs::read_from(path, source.into_reader(), |request| {
         let key = FixedState::default().hash_one(request.url);
         let size = largest.entry(key).or_default();
         *size = request.bytes.unwrap_or(0).max(*size);

@@ -3,15 +3,9 @@
 use std::time::Duration;
 
 use flashcbc::{Eviction, Replay};
+use reports::replay::Size;
 
 use super::requests::{Future, NEVER, Read, Trace};
-
-#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, serde::Serialize)]
-#[serde(rename_all = "lowercase")]
-pub enum Size {
-    Entries(u64),
-    Bytes(u64),
-}
 
 #[derive(Clone, Copy)]
 pub enum Cache {

@@ -2,7 +2,7 @@
 
 use crate::{
     dates::{self, Readings},
-    log::whole,
+    digits::whole,
 };
 
 /// A spreadsheet's day numbers from 1990 to 2099, and its number for 1 January 1970.
@@ -69,9 +69,9 @@ pub fn time(cell: &[u8], zone: i32) -> Option<Readings> {
         }
         // Its last digit is rounded, which must not move a row into the minute before.
         let seconds = (number - SERIAL_EPOCH) * 86_400.0;
-        let doubt = 86_400.0 * 0.1_f64.powi(fraction.len() as i32);
+        let precision = 86_400.0 * 0.1_f64.powi(fraction.len() as i32);
         let minute = (seconds / 60.0).round() * 60.0;
-        let seconds = if (seconds - minute).abs() < doubt { minute } else { seconds.round() };
+        let seconds = if (seconds - minute).abs() < precision { minute } else { seconds.round() };
         Some(Readings::sure((seconds as i64 - i64::from(zone)) * 1000))
     })
 }

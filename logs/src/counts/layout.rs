@@ -49,7 +49,7 @@ impl Layout {
                 return Ok(Some(Self { separator, first_row: *number, time, count, width }));
             }
         }
-        let is_whole = |line: &[u8]| crate::log::whole(line.trim_ascii()).is_some();
+        let is_whole = |line: &[u8]| crate::digits::whole(line.trim_ascii()).is_some();
         let mut bare = lines.iter().filter(|(_, line)| is_whole(line)).map(|(number, _)| *number);
         let is_mostly_bare = 2 * bare.clone().count() > lines.len();
         let first_row = bare.next().filter(|_| is_mostly_bare);

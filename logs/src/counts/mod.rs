@@ -12,10 +12,11 @@ use crate::{
     Error, Result, Series,
     dates::Readings,
     lines::Lines,
-    log::{Format, Summary},
     secrets::excerpt,
+    summary::{Format, Summary},
 };
 
+const FORMAT: Format = Format { key: "counts", title: "counts" };
 /// The rows from which the length of all is judged.
 const ROWS_TO_SEE: usize = 2000;
 /// No rate within a longer row is known well enough to look for crowds.
@@ -51,7 +52,7 @@ pub(crate) fn read(
 ) -> Result<(Summary, Duration)> {
     let fail = |problem: String| Error::at(path, problem);
     let mut table = Table::new(layout, hints).map_err(fail)?;
-    let mut summary = Summary { format: Format::Counts, ..Summary::default() };
+    let mut summary = Summary { format: FORMAT, ..Summary::default() };
     while lines.advance().map_err(|error| Error::reading(path, error))? {
         match table.take(lines.number, lines.line()).map_err(fail)? {
             Line::Row => summary.lines += 1,

@@ -18,7 +18,7 @@ struct Counter {
     url: Box<[u8]>,
     requests: u64,
     /// How many more it may have had before it was last admitted.
-    doubt: u64,
+    overlooked: u64,
 }
 
 impl Hottest {
@@ -28,15 +28,16 @@ impl Hottest {
             return;
         }
         if self.urls.len() == MOST_URLS {
-            let mut bounds: Vec<_> = self.urls.values().map(|c| c.requests + c.doubt).collect();
+            let mut bounds: Vec<_> =
+                self.urls.values().map(|c| c.requests + c.overlooked).collect();
             self.floor = *bounds.select_nth_unstable(MOST_URLS / 2).1;
             // Refilled, since a table that is only deleted from doubles in the end.
-            let kept = self.urls.drain().filter(|(_, c)| c.requests + c.doubt > self.floor);
+            let kept = self.urls.drain().filter(|(_, c)| c.requests + c.overlooked > self.floor);
             let kept: Vec<_> = kept.collect();
             self.urls.extend(kept);
         }
         let url = url.as_bytes()[..url.len().min(LONGEST_URL)].into();
-        self.urls.insert(key, Counter { url, requests: 1, doubt: self.floor });
+        self.urls.insert(key, Counter { url, requests: 1, overlooked: self.floor });
     }
 
     /// A count is never too high. It is exact unless the URL was once rare enough to be dropped.

@@ -1,6 +1,6 @@
 use std::ops::ControlFlow;
 
-use flashbench_logs::log::{self, Format, Summary};
+use flashbench_logs::Summary;
 use rand::{RngExt, SeedableRng};
 use rand_chacha::ChaCha8Rng;
 
@@ -18,7 +18,7 @@ fn read(bytes: impl AsRef<[u8]>) -> Result<(Vec<String>, Summary)> {
     let file = tempfile::NamedTempFile::new().unwrap();
     std::fs::write(&file, bytes).unwrap();
     let mut requests = Vec::new();
-    let summary = log::read(file.path(), |r| {
+    let summary = flashbench_logs::read(file.path(), |r| {
         let (time, client, method, url) = (r.time_ms - NOON_MS, r.client, r.method, r.url);
         requests.push(format!("{time} {client} {method} {url} {:?} {:?}", r.status, r.bytes));
         ControlFlow::Continue(())
@@ -43,15 +43,15 @@ fn every_text_format_is_detected_and_gives_the_same_request() {
         cs-uri-stem sc-bytes\n192.0.2.1\t12:00:01\t2024-03-14\t200\tGET\tb=1&c\t/a\t12";
     let old_caddy = r#"{"ts": "2024-03-14T12:00:01Z", "request": {"remote_addr": "192.0.2.1:80", "method": "GET", "uri": "/a?b=1&c"}, "status": 200, "size": 12}"#;
     for (text, format) in [
-        (COMBINED, Format::Common),
-        (&format!("example.com:443 {COMBINED}"), Format::Common),
-        (&format!("Mar 14 13:00:01 web nginx[812]: {COMBINED}"), Format::Common),
-        (COMBINED.trim_end_matches('"'), Format::Common),
-        (CADDY, Format::Caddy),
-        (old_caddy, Format::Caddy),
-        (CLOUDFRONT, Format::CloudFront),
-        (reordered, Format::CloudFront),
-        (ALB, Format::Alb),
+        (COMBINED, "common"),
+        (&format!("example.com:443 {COMBINED}"), "common"),
+        (&format!("Mar 14 13:00:01 web nginx[812]: {COMBINED}"), "common"),
+        (COMBINED.trim_end_matches('"'), "common"),
+        (CADDY, "caddy"),
+        (old_caddy, "caddy"),
+        (CLOUDFRONT, "cloudfront"),
+        (reordered, "cloudfront"),
+        (ALB, "alb"),
     ] {
         assert_eq!(only(text), ALL_SAY, "{text}");
         assert_eq!(read(text).unwrap().1.format, format);
@@ -86,7 +86,7 @@ fn binary_records_are_read_and_a_cut_one_is_skipped() {
         requests,
         ["0 7 GET /object/42 Some(200) Some(9)", "1000 7 POST /object/42 Some(404) None"]
     );
-    assert_eq!((summary.format, summary.skipped), (Format::WorldCup98, 1));
+    assert_eq!((summary.format.key, summary.skipped), ("worldcup98", 1));
 }
 
 #[test]

@@ -2,8 +2,6 @@
 
 use std::ops::ControlFlow;
 
-use flashbench_logs::log::{self, Format};
-
 use super::{prediction::scores, *};
 
 fn data() -> Option<PathBuf> {
@@ -22,17 +20,22 @@ fn counts(name: &str) -> Option<Series> {
 fn every_line_of_every_log_is_read() {
     let Some(data) = data() else { return };
     for (name, format, lines) in [
-        ("worldcup98-test_log.bin.gz", Format::WorldCup98, 1000),
-        ("nasa-jul95-first1000.clf.gz", Format::Common, 1000),
-        ("nasa-19950701-rebuilt.clf.gz", Format::Common, 9999),
-        ("apache-combined-2015.log.gz", Format::Common, 10_000),
-        ("nginx-combined-2021.log.gz", Format::Common, 7683),
-        ("caddy2-json-2025.log.gz", Format::Caddy, 686),
-        ("cloudfront-2018.log", Format::CloudFront, 66),
-        ("alb-2018.log", Format::Alb, 1),
+        ("worldcup98-test_log.bin.gz", "worldcup98", 1000),
+        ("nasa-jul95-first1000.clf.gz", "common", 1000),
+        ("nasa-19950701-rebuilt.clf.gz", "common", 9999),
+        ("apache-combined-2015.log.gz", "common", 10_000),
+        ("nginx-combined-2021.log.gz", "common", 7683),
+        ("caddy2-json-2025.log.gz", "caddy", 686),
+        ("cloudfront-2018.log", "cloudfront", 66),
+        ("alb-2018.log", "alb", 1),
     ] {
-        let summary = log::read(&data.join(name), |_| ControlFlow::Continue(())).unwrap();
-        assert_eq!((summary.format, summary.lines, summary.skipped), (format, lines, 0), "{name}");
+        let summary =
+            flashbench_logs::read(&data.join(name), |_| ControlFlow::Continue(())).unwrap();
+        assert_eq!(
+            (summary.format.key, summary.lines, summary.skipped),
+            (format, lines, 0),
+            "{name}"
+        );
     }
 }
 
@@ -41,7 +44,7 @@ fn the_binary_records_equal_their_published_conversion() {
     let Some(data) = data() else { return };
     let [binary, text] = ["bin", "clf"].map(|kind| {
         let mut all = Vec::new();
-        log::read(&data.join(format!("worldcup98-test_log.{kind}.gz")), |r| {
+        flashbench_logs::read(&data.join(format!("worldcup98-test_log.{kind}.gz")), |r| {
             all.push((r.time_ms, r.client.to_owned(), r.method.to_owned(), r.status, r.bytes));
             ControlFlow::Continue(())
         })

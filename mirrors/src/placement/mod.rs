@@ -48,7 +48,7 @@ fn report(watch: Watch, done: usize, of: usize) -> Result<(), Stopped> {
     if done.is_multiple_of(REPORT_EVERY) { watch(done as f64 / of as f64) } else { Ok(()) }
 }
 
-/// Each use of chance has its own numbers, so that changing one leaves the others as they were.
+/// Each use has its own random numbers, so that changing one leaves the others as they were.
 enum Stream {
     Network,
     Clients,

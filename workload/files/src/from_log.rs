@@ -9,7 +9,7 @@ use std::{
     path::Path,
 };
 
-use logs::log::Request;
+use logs::Request;
 use mirroring::hot_spot::is_storable;
 use percent_encoding::{AsciiSet, NON_ALPHANUMERIC, percent_decode_str, percent_encode};
 
@@ -58,7 +58,7 @@ struct Survey {
 /// The text of a [`crate::Listing`], with a first line that says how much of the log it covers.
 pub fn listing_of_log(log: &Path) -> Result<String, String> {
     let mut survey = Survey::default();
-    let summary = logs::log::read(log, |request| {
+    let summary = logs::read(log, |request| {
         survey.add(request);
         ControlFlow::Continue(())
     });

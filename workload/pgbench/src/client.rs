@@ -6,7 +6,7 @@ use db::{Engine, Rows, Value};
 use workload::{BoxFuture, Browser, Done, Error, Result, Session, Site, Step, Visitor, Work};
 
 use crate::{
-    expression::{Chance, Expression, Scalar},
+    expression::{Expression, Random, Scalar},
     parser::{
         Action, Batch, CAPTURE_IN_PIPELINE, Capture, ENDS_IN_PIPELINE, ENDS_IN_TRANSACTION,
         NESTED_PIPELINE, NO_PIPELINE,
@@ -29,7 +29,7 @@ struct Memory {
     values: Vec<Variable>,
     /// The values that this attempt has overwritten, oldest first.
     overwritten: Vec<(Slot, Variable)>,
-    chance: Chance,
+    random: Random,
     stack: Vec<Scalar>,
     parameters: Vec<Value>,
     text: String,
@@ -47,7 +47,7 @@ impl Client {
         let memory = Memory {
             values,
             overwritten: Vec::new(),
-            chance: Chance { rng, popularity, ranking: program.ranking },
+            random: Random { rng, popularity, ranking: program.ranking },
             stack: Vec::new(),
             parameters: Vec::new(),
             text: String::new(),
@@ -59,7 +59,7 @@ impl Client {
 
 impl Browser for Client {
     fn plan(&mut self, _: Duration) -> Step {
-        self.planned = self.program.choose(&mut self.memory.chance.rng);
+        self.planned = self.program.choose(&mut self.memory.random.rng);
         Step { interaction: self.planned, new_session: false, effect: None }
     }
 
@@ -74,8 +74,8 @@ impl Work for Client {
     fn attempt<'a>(&'a mut self, db: &'a mut Session) -> BoxFuture<'a, Result<()>> {
         let memory = &mut self.memory;
         match self.first_attempt {
-            None => self.first_attempt = Some(memory.chance.rng.get_word_pos()),
-            Some(position) => memory.chance.rng.set_word_pos(position),
+            None => self.first_attempt = Some(memory.random.rng.get_word_pos()),
+            Some(position) => memory.random.rng.set_word_pos(position),
         }
         while let Some((slot, value)) = memory.overwritten.pop() {
             memory.values[slot] = value;
@@ -169,8 +169,8 @@ impl Attempt<'_> {
     }
 
     fn evaluate(&mut self, expression: &Expression, at: usize) -> Result<Scalar> {
-        let Memory { values, chance, stack, .. } = self.memory;
-        let value = expression.evaluate(&self.program.variables, values, chance, stack);
+        let Memory { values, random, stack, .. } = self.memory;
+        let value = expression.evaluate(&self.program.variables, values, random, stack);
         value.map_err(|problem| self.fault(at, &problem))
     }
 

@@ -3,7 +3,7 @@
 use std::{cmp::Ordering, io::Write, ops::RangeInclusive};
 
 use super::{
-    Chance,
+    Random,
     Scalar::{self, Bool, Double, Int, Null},
     random::Distribution,
     scramble,
@@ -63,7 +63,7 @@ pub static NAMED: [(&str, Function, RangeInclusive<usize>); 22] = [
 
 impl Function {
     /// The parser has checked the number of arguments, and added any default seed.
-    pub fn apply(self, arguments: &[Scalar], chance: &mut Chance) -> Result<Scalar, String> {
+    pub fn apply(self, arguments: &[Scalar], random: &mut Random) -> Result<Scalar, String> {
         let int = |index: usize| arguments[index].int();
         let double = |index: usize| arguments[index].double();
         let has_double = || arguments.iter().any(|argument| matches!(argument, Double(_)));
@@ -114,7 +114,7 @@ impl Function {
                     return Err(format!("the size given to permute is {size}; make it positive"));
                 }
             },
-            Function::Random(distribution) => Int(chance.draw(distribution, arguments)?),
+            Function::Random(distribution) => Int(random.draw(distribution, arguments)?),
         })
     }
 }

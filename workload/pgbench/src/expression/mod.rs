@@ -11,7 +11,7 @@ mod scramble;
 
 use functions::Function;
 pub use parser::parse;
-pub use random::Chance;
+pub use random::Random;
 pub use scalar::{Scalar, whole, write_double};
 
 use crate::variables::{Content, Slot, Variable, Variables};
@@ -57,7 +57,7 @@ impl Expression {
         &self,
         variables: &Variables,
         values: &[Variable],
-        chance: &mut Chance,
+        random: &mut Random,
         stack: &mut Vec<Scalar>,
     ) -> Result<Scalar, String> {
         stack.clear();
@@ -75,7 +75,7 @@ impl Expression {
                 Step::Call(function, count) => {
                     stack.push(top);
                     let first = stack.len() - count;
-                    top = function.apply(&stack[first..], chance)?;
+                    top = function.apply(&stack[first..], random)?;
                     stack.truncate(first);
                 }
                 Step::Jump(to) => next = to,

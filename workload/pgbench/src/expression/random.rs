@@ -6,7 +6,7 @@ use workload::{Popularity, Ranking, Rng};
 
 use super::Scalar;
 
-pub struct Chance {
+pub struct Random {
     pub rng: Rng,
     pub popularity: Option<Popularity>,
     pub ranking: Ranking,
@@ -21,7 +21,7 @@ pub enum Distribution {
     Zipfian,
 }
 
-impl Chance {
+impl Random {
     /// `arguments` are the two bounds, and the parameter of a distribution that has one.
     pub fn draw(&mut self, from: Distribution, arguments: &[Scalar]) -> Result<i64, String> {
         let (low, high) = (arguments[0].int()?, arguments[1].int()?);

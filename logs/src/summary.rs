@@ -1,6 +1,6 @@
 //! What was read from one input, and what was not.
 
-use std::{fmt, path::Path};
+use std::path::Path;
 
 use serde::Serialize;
 
@@ -8,17 +8,13 @@ use crate::{Error, Result, secrets};
 
 const SHOWN: usize = 5;
 
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize)]
-#[serde(rename_all = "lowercase")]
-pub enum Format {
-    /// Combined Log Format too.
-    #[default]
-    Common,
-    Caddy,
-    CloudFront,
-    Alb,
-    WorldCup98,
-    Counts,
+#[derive(Clone, Copy, Debug, Serialize)]
+#[serde(transparent)]
+pub struct Format {
+    /// Its name in JSON.
+    pub key: &'static str,
+    #[serde(skip)]
+    pub title: &'static str,
 }
 
 #[derive(Clone, Debug, Default, Serialize)]
@@ -58,18 +54,5 @@ impl Summary {
             }
         };
         Err(Error::at(path, problem))
-    }
-}
-
-impl fmt::Display for Format {
-    fn fmt(&self, out: &mut fmt::Formatter) -> fmt::Result {
-        out.write_str(match self {
-            Self::Common => "Common or Combined Log Format",
-            Self::Caddy => "Caddy JSON",
-            Self::CloudFront => "CloudFront",
-            Self::Alb => "ALB",
-            Self::WorldCup98 => "WorldCup98 binary",
-            Self::Counts => "counts",
-        })
     }
 }

@@ -1,6 +1,6 @@
 //! CloudFront's standard logs: fields between tabs, named by a `#Fields:` line.
 
-use super::{Entry, append, set};
+use super::{Entry, Parser, append, set};
 use crate::dates;
 
 const WANTED: [&str; 8] =
@@ -22,15 +22,23 @@ impl Default for CloudFront {
 }
 
 impl CloudFront {
-    pub fn with_fields(names: &[u8]) -> Self {
+    fn with_fields(names: &[u8]) -> Self {
         let names = names.split(u8::is_ascii_whitespace).filter(|name| !name.is_empty());
         let place = |name| WANTED.iter().position(|wanted| wanted.as_bytes() == name);
         let mut columns: Vec<_> = names.map(place).collect();
         while columns.pop_if(|column| column.is_none()).is_some() {}
         Self { columns, stamp: Vec::new() }
     }
+}
 
-    pub fn parse(&mut self, line: &[u8], entry: &mut Entry) -> Option<()> {
+impl Parser for CloudFront {
+    fn take_header(&mut self, line: &[u8]) -> bool {
+        let names = line.strip_prefix(b"#Fields:");
+        names.map(|names| *self = Self::with_fields(names)).is_some()
+            || line.starts_with(b"#Version:")
+    }
+
+    fn parse(&mut self, line: &[u8], entry: &mut Entry) -> Option<()> {
         let mut found: [&[u8]; WANTED.len()] = Default::default();
         let mut ends = memchr::memchr_iter(b'\t', line).chain([line.len()]);
         let mut start = 0;

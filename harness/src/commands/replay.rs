@@ -1,28 +1,19 @@
 //! `flashbench replay`: cache policies over a trace, with no database.
 
-mod curves;
-mod show;
-
 use std::{
     path::{Path, PathBuf},
     time::Duration,
 };
 
-use clap::{Args, ValueEnum};
-use flashcbc::Eviction;
+use clap::Args;
+use reports::replay::{self, Curves, Size};
 
-use self::curves::Curves;
 use crate::{
     console::{self, Progress},
     failure::{Failure, Result},
     stop::Stop,
-    trace::{self, Format, Size, Trace},
+    trace::{self, Done, Format, Plan, Policy},
 };
-
-/// The GlobeCBC paper's, for a trace that records none.
-const USUAL_WAN_RTT: Duration = Duration::from_millis(100);
-/// Of the trace's distinct keys.
-const USUAL_SIZES_PER_CENT: [u64; 6] = [1, 2, 5, 10, 20, 50];
 
 #[derive(Args)]
 #[command(after_help = "Examples:
@@ -58,32 +49,6 @@ pub struct ReplayArgs {
     out: Option<PathBuf>,
 }
 
-#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord, ValueEnum)]
-enum Policy {
-    Lru,
-    LeastCost,
-    MostUpdated,
-    GreedyCost,
-    #[value(alias = "s3fifo")]
-    S3Fifo,
-}
-
-impl Policy {
-    fn name(self) -> String {
-        self.to_possible_value().expect("no policy is hidden").get_name().into()
-    }
-
-    fn eviction(self) -> Eviction {
-        match self {
-            Self::Lru => Eviction::Lru,
-            Self::LeastCost => Eviction::LeastCost,
-            Self::MostUpdated => Eviction::MostUpdated,
-            Self::GreedyCost => Eviction::GreedyCost,
-            Self::S3Fifo => Eviction::S3Fifo,
-        }
-    }
-}
-
 fn parse_entries(text: &str) -> std::result::Result<u64, &'static str> {
     let digits = text.trim().replace('_', "");
     // The end of "1,000" would otherwise be a size of its own.
@@ -102,8 +67,8 @@ pub async fn run(args: ReplayArgs, stop: &Stop) -> Result<()> {
             file.display()
         )));
     }
-    let curves = replay(args, stop).await?;
-    let blocks = show::blocks(&curves);
+    let curves = play(args, stop).await?;
+    let blocks = replay::blocks(&curves);
     let as_json = serde_json::to_string_pretty(&curves).map_err(Failure::run)?;
     console::print(if json { as_json.clone() } else { reports::document::text(&blocks) });
 
@@ -112,7 +77,7 @@ pub async fn run(args: ReplayArgs, stop: &Stop) -> Result<()> {
         return Ok(());
     };
     let html = reports::document::html(&format!("flashbench replay: {}", curves.trace), &blocks);
-    let charts = show::charts(&curves).into_iter().map(|chart| (chart.name + ".svg", chart.svg));
+    let charts = replay::charts(&curves).into_iter().map(|chart| (chart.name + ".svg", chart.svg));
     let files = [("replay.html".into(), html), ("replay.json".into(), as_json + "\n")];
     for (name, text) in files.into_iter().chain(charts) {
         reports::write_atomically(out.join(name), text).map_err(Failure::run)?;
@@ -125,60 +90,16 @@ pub async fn run(args: ReplayArgs, stop: &Stop) -> Result<()> {
 }
 
 /// Works on other threads, which Ctrl-C leaves behind.
-async fn replay(args: ReplayArgs, stop: &Stop) -> Result<Curves> {
-    let path = trace_file(&args.trace)?;
+async fn play(args: ReplayArgs, stop: &Stop) -> Result<Curves> {
+    let path = trace::file_at(&args.trace)?;
     let name = logs::input::name(&path);
-    let (progress, done) = (Progress::new(format!("Replaying {name}")), curves::Done::default());
+    let (progress, done) = (Progress::new(format!("Replaying {name}")), Done::default());
     let counter = done.clone();
-    let work = tokio::task::spawn_blocking(move || {
-        let (trace, format) = trace::load(&path, args.format)?;
-        let sizes = sizes(&args, &trace, &name)?;
-        let wan_rtt = args.wan_rtt.or(trace.wan_rtt).unwrap_or(USUAL_WAN_RTT);
-        let plan = curves::Plan { policies: distinct(args.policy), sizes, wan_rtt };
-        Ok(Curves::of(&trace, name, format, &plan, &counter))
-    });
+    let sizes = args.entries.into_iter().map(Size::Entries);
+    let sizes = sizes.chain(args.bytes.into_iter().map(Size::Bytes)).collect();
+    let plan = Plan { format: args.format, policies: args.policy, sizes, wan_rtt: args.wan_rtt };
+    let work = tokio::task::spawn_blocking(move || plan.play(&path, &counter));
     let work =
         async { work.await.map_err(|error| Failure::run(format!("{error}; please report this")))? };
     stop.or(progress.follow(work, || done.describe())).await
-}
-
-fn trace_file(given: &Path) -> Result<PathBuf> {
-    if !given.is_dir() {
-        return Ok(given.into());
-    }
-    let problem = match trace::recorded_in(given).as_slice() {
-        [only] => return Ok(only.clone()),
-        [] => "this folder holds no trace; record one with `flashbench run --trace`".into(),
-        several => {
-            let names: Vec<_> = several.iter().map(|path| path.display().to_string()).collect();
-            format!(
-                "this folder holds several traces; name one of {}",
-                reports::words::list(&names, 8)
-            )
-        }
-    };
-    Err(Failure::input(format!("{}: {problem}", given.display())))
-}
-
-fn sizes(args: &ReplayArgs, trace: &Trace, name: &str) -> Result<Vec<Size>> {
-    if !args.bytes.is_empty() && !trace.has_sizes {
-        return Err(Failure::input(format!("--bytes: {name} holds no sizes; use --entries")));
-    }
-    let entries = args.entries.iter().copied().map(Size::Entries);
-    let mut sizes: Vec<_> = entries.chain(args.bytes.iter().copied().map(Size::Bytes)).collect();
-    if sizes.is_empty() {
-        let rounded = |per_cent: u64| {
-            let entries = (u64::from(trace.most_keys()) * per_cent / 100).max(1);
-            Size::Entries(entries - entries % 10_u64.pow(entries.ilog10().saturating_sub(1)))
-        };
-        sizes = USUAL_SIZES_PER_CENT.map(rounded).into();
-    }
-    Ok(distinct(sizes))
-}
-
-/// In the order given.
-fn distinct<T: Ord + Copy>(mut items: Vec<T>) -> Vec<T> {
-    let mut seen = std::collections::BTreeSet::new();
-    items.retain(|item| seen.insert(*item));
-    items
 }

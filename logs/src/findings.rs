@@ -3,14 +3,12 @@
 use std::{ops::Range, time::Duration};
 
 use jiff::Timestamp;
-use logs::{
-    Episode, History, Rules, Series,
-    locality::Popularity,
-    survey::{Input, Survey},
-};
 
-use super::LogsArgs;
-use crate::failure::{Failure, Result};
+use crate::{
+    Episode, History, Rules, Series,
+    locality::{Locality, Popularity, VirtualCache},
+    survey::{Survey, Surveyed},
+};
 
 /// Of each crowd's URLs.
 const HOTTEST: usize = 3;
@@ -19,7 +17,7 @@ const MISSING_IN_A_GAP: f64 = 50.0;
 const SHORTEST_GAP: Duration = Duration::from_secs(300);
 
 pub struct Findings {
-    pub inputs: Vec<Input>,
+    pub inputs: Vec<Surveyed>,
     pub series: Series,
     pub rules: Rules,
     pub capacity_suggested: bool,
@@ -27,11 +25,12 @@ pub struct Findings {
     /// Silences that look like missing data.
     pub gaps: Vec<Range<i64>>,
     /// Tables of counts have none.
-    pub locality: Option<Locality>,
+    pub locality: Option<Localities>,
 }
 
-pub struct Locality {
-    pub cache: logs::locality::VirtualCache,
+/// The locality of the whole, and of its stretches in and between crowds.
+pub struct Localities {
+    pub cache: VirtualCache,
     pub overall: Popularity,
     pub in_crowds: Popularity,
     pub outside_crowds: Popularity,
@@ -42,25 +41,20 @@ pub struct Locality {
 }
 
 impl Findings {
-    pub fn of(survey: Survey, rules: Rules, args: &LogsArgs) -> Result<Self> {
+    /// Without a `capacity`, the data suggests one. `top` is how many URLs to list.
+    pub fn of(survey: Survey, rules: Rules, capacity: Option<f64>, top: usize) -> Self {
         let Survey { series, locality, inputs } = survey;
-        if let Some(flag) = args.table_flag()
-            && inputs.iter().all(|input| input.row_length.is_none())
-        {
-            let problem = "is for tables of counts, and no input is one; leave it out";
-            return Err(Failure::input(format!("{flag} {problem}")));
-        }
         let suggested = || series.suggested_capacity(rules.samples(rules.detection_window));
-        let capacity = args.capacity.or_else(suggested).expect("a survey has requests");
+        let capacity_suggested = capacity.is_none();
+        let capacity = capacity.or_else(suggested).expect("a survey has requests");
         let rules = Rules { capacity, ..rules };
         let history = History::of(&series, &rules);
-        let locality = (!locality.is_empty())
-            .then(|| Locality::of(locality, &history.crowds, args.top.into()));
+        let locality =
+            (!locality.is_empty()).then(|| Localities::of(locality, &history.crowds, top));
         let shortest = (MISSING_IN_A_GAP / series.median_rate()).max(SHORTEST_GAP.as_secs_f64());
         let mut gaps = series.gaps();
         gaps.retain(|gap| (gap.end - gap.start) as f64 * rules.sample.as_secs_f64() >= shortest);
-        let capacity_suggested = args.capacity.is_none();
-        Ok(Self { inputs, series, rules, capacity_suggested, history, gaps, locality })
+        Self { inputs, series, rules, capacity_suggested, history, gaps, locality }
     }
 
     pub fn requests(&self) -> u64 {
@@ -94,8 +88,8 @@ impl Findings {
     }
 }
 
-impl Locality {
-    fn of(mut locality: logs::locality::Locality, crowds: &[Episode], top: usize) -> Self {
+impl Localities {
+    fn of(mut locality: Locality, crowds: &[Episode], top: usize) -> Self {
         let busy: Vec<_> = crowds.iter().map(Episode::busy).collect();
         let starts = busy.iter().map(|crowd| crowd.start).chain([i64::MAX]);
         let ends = [i64::MIN].into_iter().chain(busy.iter().map(|crowd| crowd.end));

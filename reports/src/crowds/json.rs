@@ -2,14 +2,12 @@
 
 use std::{ops::Range, time::Duration};
 
-use logs::{Episode, Predictor, survey::Input};
+use logs::{Episode, Findings, Localities, Predictor, survey::Surveyed};
 use serde_json::{Value, json};
-
-use super::findings::{Findings, Locality};
 
 const FORMAT: u32 = 1;
 
-pub fn of(found: &Findings) -> Value {
+pub fn json(found: &Findings) -> Value {
     let Findings { rules, history, series, .. } = found;
     let (span, time) = (series.span(), |sample| found.time(sample).to_string());
     let stretch = |range: &Range<i64>| json!({"start": time(range.start), "end": time(range.end)});
@@ -73,8 +71,8 @@ fn episode(found: &Findings, episode: &Episode) -> Value {
     })
 }
 
-fn locality(locality: &Locality) -> Value {
-    let Locality { overall, in_crowds, outside_crowds, .. } = locality;
+fn locality(locality: &Localities) -> Value {
+    let Localities { overall, in_crowds, outside_crowds, .. } = locality;
     json!({
         "cache": locality.cache,
         "miss_ratio": overall.miss_ratio,
@@ -86,7 +84,7 @@ fn locality(locality: &Locality) -> Value {
     })
 }
 
-fn input(input: &Input) -> Value {
+fn input(input: &Surveyed) -> Value {
     let mut value = json!(input.summary);
     value["name"] = json!(input.name);
     value["same_as"] = json!(input.same_as);

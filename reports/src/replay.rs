@@ -1,14 +1,56 @@
 //! A replay in words, a table and charts.
 
-use reports::{
+use serde::Serialize;
+
+use crate::{
     chart::{Axis, Caption, Chart, Line, PALETTE, Plot},
     document::{Block, Table},
     measure::Unit,
     words::{count, counted, duration, percent, round_duration},
 };
 
-use super::curves::{Curves, Run};
-use crate::trace::{Format, Size};
+/// Also the JSON.
+#[derive(Serialize)]
+pub struct Curves {
+    /// Rises when a field changes its meaning or goes.
+    pub format: u32,
+    pub trace: String,
+    pub trace_format: String,
+    pub requests: u64,
+    /// Those of `requests` that miss in any cache.
+    pub bypassed: u64,
+    pub updates: u64,
+    pub edges: usize,
+    pub distinct_keys: u32,
+    pub skipped_lines: u64,
+    pub wan_rtt_ms: f64,
+    /// By policy and then by size, in the order asked for.
+    pub runs: Vec<Run>,
+    /// Empty for sizes in bytes, where no such simple rule is optimal.
+    pub belady: Vec<Run>,
+    pub unbounded: Run,
+}
+
+#[derive(Serialize)]
+pub struct Run {
+    pub policy: String,
+    #[serde(flatten)]
+    pub size: Option<Size>,
+    /// The size as a scenario would write it, or `any`.
+    #[serde(skip)]
+    pub size_text: String,
+    pub requests: u64,
+    pub misses: u64,
+    pub miss_ratio: f64,
+    pub mean_latency_ms: f64,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize)]
+#[serde(rename_all = "lowercase")]
+pub enum Size {
+    Entries(u64),
+    Bytes(u64),
+}
 
 pub fn blocks(curves: &Curves) -> Vec<Block> {
     let mut blocks = vec![Block::Paragraph(contents(curves))];
@@ -19,7 +61,7 @@ pub fn blocks(curves: &Curves) -> Vec<Block> {
             counted(curves.skipped_lines, "line")
         ));
     }
-    let recorded = curves.trace_format == Format::Flashbench;
+    let recorded = curves.trace_format == "flashbench";
     if !recorded && curves.runs.iter().any(|run| !["lru", "s3-fifo"].contains(&&*run.policy)) {
         alerts.push(
             "This trace has no templates, costs or updates, so the policies that go by them have \
@@ -35,7 +77,7 @@ pub fn blocks(curves: &Curves) -> Vec<Block> {
     for run in by_size(curves).into_iter().chain([&curves.unbounded]) {
         table.row([
             run.policy.clone(),
-            run.size.map_or("any".into(), size_text),
+            run.size_text.clone(),
             count(run.misses),
             percent(run.miss_ratio),
             duration(run.mean_latency_ms),
@@ -78,41 +120,26 @@ fn by_size(curves: &Curves) -> Vec<&Run> {
     runs
 }
 
-fn size_text(size: Size) -> String {
-    match size {
-        Size::Entries(entries) => count(entries),
-        Size::Bytes(bytes) => scenarios::size_text(bytes),
-    }
-}
-
 pub fn charts(curves: &Curves) -> Vec<Chart> {
     let runs = by_size(curves);
-    let mut sizes: Vec<Size> = runs.iter().filter_map(|run| run.size).collect();
+    let mut sizes: Vec<_> =
+        runs.iter().filter_map(|run| Some((run.size?, &run.size_text))).collect();
     sizes.dedup();
     let place = |(Size::Entries(size) | Size::Bytes(size))| size as f64;
-    let x = Axis::through(sizes.iter().map(|&size| (place(size), size_text(size))).collect());
-    let unit = if matches!(sizes[0], Size::Entries(_)) { "entries" } else { "size" };
+    let x = Axis::through(sizes.iter().map(|&(size, text)| (place(size), text.clone())).collect());
+    let unit = if matches!(sizes[0].0, Size::Entries(_)) { "entries" } else { "size" };
     let x_title = format!("cache {unit}{}", if x.logarithmic { " (log scale)" } else { "" });
-    let policies = runs.iter().filter(|run| run.size == Some(sizes[0])).map(|run| &run.policy);
+    let policies = runs.iter().filter(|run| run.size == Some(sizes[0].0)).map(|run| &run.policy);
 
     let chart = |name: &str, title: &str, unit, of: fn(&Run) -> f64| {
-        let line = |label: &String, colour, points| Line {
-            label: label.clone(),
-            colour,
-            points,
-            intervals: Vec::new(),
-        };
         let curve = |(policy, &colour): (&String, _)| {
             let own = runs.iter().filter(|run| run.policy == *policy);
-            line(
-                policy,
-                colour,
-                own.filter_map(|run| Some((place(run.size?), Some(of(run))))).collect(),
-            )
+            let points = own.filter_map(|run| Some((place(run.size?), Some(of(run)))));
+            Line::new(policy, colour, points)
         };
         let mut lines: Vec<_> = policies.clone().zip(&PALETTE[1..]).map(curve).collect();
-        let floor = sizes.iter().map(|&size| (place(size), Some(of(&curves.unbounded))));
-        lines.push(line(&curves.unbounded.policy, PALETTE[0], floor.collect()));
+        let floor = sizes.iter().map(|&(size, _)| (place(size), Some(of(&curves.unbounded))));
+        lines.push(Line::new(&curves.unbounded.policy, PALETTE[0], floor));
         let plot = Plot { dotted: true, ..Plot::new(x.clone(), &x_title, unit, lines) };
         plot.draw(Caption { name: name.into(), title: title.into(), modelled: false })
     };

@@ -2,7 +2,7 @@
 
 use memchr::{memchr, memchr_iter};
 
-use super::{Entry, set, whole};
+use super::{Entry, Parser, set, whole};
 use crate::dates;
 
 /// Remembers the last minute, which a busy log repeats on many lines.
@@ -12,8 +12,8 @@ pub struct Common {
     time_ms: Option<i64>,
 }
 
-impl Common {
-    pub fn parse(&mut self, line: &[u8], entry: &mut Entry) -> Option<()> {
+impl Parser for Common {
+    fn parse(&mut self, line: &[u8], entry: &mut Entry) -> Option<()> {
         // A syslog prefix or an IPv6 address may have brackets too.
         let (open, close, time_ms) = memchr_iter(b'[', line).take(4).find_map(|open| {
             let close = open + memchr(b']', &line[open..])?;
@@ -37,7 +37,9 @@ impl Common {
         entry.set_answer(status, bytes);
         Some(())
     }
+}
 
+impl Common {
     fn time(&mut self, stamp: &[u8]) -> Option<i64> {
         // As in 14/Mar/2024:12:00:59 +0000.
         if let Some((minute, [tens @ b'0'..=b'5', ones @ b'0'..=b'9', zone @ ..])) =

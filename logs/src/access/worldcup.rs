@@ -3,7 +3,9 @@
 use std::fmt::Write;
 
 use super::Entry;
+use crate::Format;
 
+pub const FORMAT: Format = Format { key: "worldcup98", title: "WorldCup98 binary" };
 pub const RECORD: usize = 20;
 pub type Record = [u8; RECORD];
 
@@ -22,7 +24,7 @@ pub fn starts(head: &[u8]) -> bool {
     fitting.count() * 10 >= records.len().min(50) * 8
 }
 
-pub fn parse(record: &Record, entry: &mut Entry) -> Option<()> {
+pub(super) fn parse(record: &Record, entry: &mut Entry) -> Option<()> {
     is_valid(record).then_some(())?;
     entry.time_ms = i64::from(word(record, 0)) * 1000;
     entry.client.clear();

@@ -1,6 +1,10 @@
-//! The flags of `logs`.
+//! `logs`, which finds crowds and locality in access logs.
 
-use std::{path::PathBuf, time::Duration};
+use std::{
+    io::IsTerminal,
+    path::{Path, PathBuf},
+    time::Duration,
+};
 
 use clap::{
     Args,
@@ -8,13 +12,20 @@ use clap::{
     value_parser,
 };
 use logs::{
-    Predictor, Rules,
+    Findings, Predictor, Rules,
     counts::{DateOrder, DecimalMark, Hints},
+    input::Meter,
     locality::VirtualCache,
+    survey::Survey,
 };
-use scenarios::duration_text;
+use reports::{crowds, document, words};
+use scenarios::{duration_text, from_crowd};
 
-use crate::failure::{Failure, Result};
+use crate::{
+    console::{self, Progress},
+    failure::{Failure, Result},
+    stop::Stop,
+};
 
 const EXAMPLES: &str = "Examples:
   flashbench logs /var/log/nginx/access.log* --capacity 1000/s
@@ -32,26 +43,25 @@ const MOST_SAMPLES: u32 = 10_000;
 #[derive(Args)]
 #[command(after_help = EXAMPLES)]
 pub struct LogsArgs {
-    /// Common or Combined Log Format, Caddy JSON, CloudFront, ALB, WorldCup98 or time,count CSV;
-    /// plain or gzipped. `-`, or none, is standard input
-    #[arg(value_name = "FILE")]
-    pub files: Vec<PathBuf>,
+    #[arg(value_name = "FILE",
+        help = logs::format_list() + "; plain or gzipped. `-`, or none, is standard input")]
+    files: Vec<PathBuf>,
     /// Print JSON in place of the tables
     #[arg(long)]
-    pub json: bool,
+    json: bool,
     /// The folder for report.html [default: a new one under results/]
     #[arg(long, value_name = "DIR")]
-    pub out: Option<PathBuf>,
+    out: Option<PathBuf>,
     /// Replace an earlier report or scenario
     #[arg(long)]
-    pub overwrite: bool,
+    overwrite: bool,
 
     /// H, the requests that the site can take, as in 1000/s or 500/min [default: from the data]
     #[arg(long, value_name = "RATE", value_parser = rate, help_heading = DETECTION)]
-    pub capacity: Option<f64>,
+    capacity: Option<f64>,
     /// Requests are counted by samples this long
     #[arg(long, default_value = "1min", value_name = "TIME", value_parser = time, help_heading = DETECTION)]
-    pub sample: Duration,
+    sample: Duration,
     /// A crowd starts when the mean over this long reaches H [default: 3min]
     #[arg(long, value_name = "TIME", value_parser = time, help_heading = DETECTION)]
     detection_window: Option<Duration>,
@@ -93,20 +103,20 @@ pub struct LogsArgs {
     /// How many of the hottest URLs to list
     #[arg(long, default_value = "10", value_name = "N", help_heading = LOCALITY,
         value_parser = value_parser!(u16).range(..=1000))]
-    pub top: u16,
+    top: u16,
 
     /// Write a scenario whose arrivals follow a crowd
     #[arg(long, value_name = "OUT", help_heading = SCENARIO)]
-    pub scenario: Option<PathBuf>,
+    scenario: Option<PathBuf>,
     /// The crowd's number in the table [default: the one with the highest peak]
     #[arg(long, value_name = "N", requires = "scenario", help_heading = SCENARIO)]
-    pub crowd: Option<usize>,
+    crowd: Option<usize>,
     /// How long the crowd takes in the scenario
     #[arg(long, default_value = "60s", value_name = "TIME", value_parser = time, requires = "scenario", help_heading = SCENARIO)]
-    pub duration: Duration,
+    duration: Duration,
     /// Interactions at the scenario's peak
     #[arg(long, default_value = "100/s", value_name = "RATE", value_parser = rate, requires = "scenario", help_heading = SCENARIO)]
-    pub peak: f64,
+    peak: f64,
 
     /// Whether 01/02/2030 has the day or the month first
     #[arg(long, value_name = "ORDER", help_heading = TABLES,
@@ -127,9 +137,108 @@ pub struct LogsArgs {
     first_row: Option<String>,
 }
 
+pub async fn run(mut args: LogsArgs, stop: &Stop) -> Result<()> {
+    if args.files.is_empty() && std::io::stdin().is_terminal() {
+        return Err(Failure::input("name a log, or pipe one in: flashbench logs access.log"));
+    } else if args.files.is_empty() {
+        args.files.push("-".into());
+    }
+    let report = args.out.as_ref().map(|folder| folder.join("report.html"));
+    if report.is_some() && report == args.scenario {
+        return Err(Failure::input("--scenario names the report's own file; name another"));
+    }
+    for (flag, path) in [("--out", &report), ("--scenario", &args.scenario)] {
+        path.as_ref().map_or(Ok(()), |path| check_output(flag, path, &args))?;
+    }
+
+    let (args, findings) = stop.or(find(args)).await?;
+    console::print(match args.json {
+        true => format!("{:#}", crowds::json(&findings)),
+        false => document::text(&crowds::blocks(&findings, Vec::new())),
+    });
+    let page = document::html("Crowds and locality", &crowds::page(&findings));
+    let path = report.clone().unwrap_or_else(unused_report);
+    match reports::write_atomically(&path, page) {
+        Ok(()) => console::note(format!("\nWrote {}.", path.display())),
+        // Logs are often read where one may not write, and the figures are printed already.
+        Err(error) if report.is_none() => {
+            console::note(format!("\nnote: no report: {error}; name a folder with --out"));
+        }
+        Err(error) => return Err(Failure::input(format!("{error}; name another with --out"))),
+    }
+    args.scenario.as_ref().map_or(Ok(()), |path| write_scenario(&findings, &args, path))
+}
+
+/// On a thread that an interrupt can leave behind, since a read of a pipe may never return.
+async fn find(args: LogsArgs) -> Result<(LogsArgs, Findings)> {
+    let (rules, hints) = (args.rules()?, args.hints()?);
+    let size = |path: &PathBuf| path.metadata().map_or(0, |file| file.len());
+    let (total, meter) = (args.files.iter().map(size).sum::<u64>(), Meter::default());
+    let (sender, receiver) = tokio::sync::oneshot::channel();
+    let moving = meter.clone();
+    std::thread::spawn(move || {
+        let survey = Survey::read(&args.files, args.sample, args.cache(), &hints, &moving);
+        let findings = survey.map_err(Failure::input).and_then(|s| args.findings(s, rules));
+        let _ = sender.send(findings.map(|findings| (args, findings)));
+    });
+    let status = || {
+        let done = if total > 0 { meter.bytes() as f64 / total as f64 } else { 0.0 };
+        (done, format!("{} MB", words::count(meter.bytes() / 1_000_000)))
+    };
+    Progress::new("reading and analysing".into())
+        .follow(receiver, status)
+        .await
+        .map_err(Failure::run)?
+}
+
+/// Before anything is read, since standard input cannot be read again.
+fn check_output(flag: &str, path: &Path, args: &LogsArgs) -> Result<()> {
+    let refuse =
+        |problem: &str| Err(Failure::input(format!("{flag}: {} {problem}", path.display())));
+    if let Ok(existing) = path.canonicalize() {
+        if args.files.iter().any(|file| file.canonicalize().is_ok_and(|file| file == existing)) {
+            return refuse("is one of the logs; name another file");
+        } else if !existing.is_file() {
+            return refuse("is not a file; name one");
+        } else if !args.overwrite {
+            return refuse("exists; name another, or add --overwrite");
+        } else if flag == "--out" && path.with_file_name("results.json").exists() {
+            return refuse("is a run's report; name another folder");
+        }
+    }
+    let folder = path.ancestors().skip(1).find(|folder| folder.exists());
+    match tempfile::tempfile_in(folder.unwrap_or(Path::new("."))) {
+        Ok(_) => Ok(()),
+        Err(error) => refuse(&format!("cannot be written ({}); name another", error.kind())),
+    }
+}
+
+fn unused_report() -> PathBuf {
+    let first = jiff::Timestamp::now().strftime("results/logs-%Y-%m-%dT%H-%M-%SZ").to_string();
+    let mut folders = [first.clone()].into_iter().chain((2..).map(|n| format!("{first}-{n}")));
+    let unused = folders.find(|folder| !Path::new(folder).exists());
+    Path::new(&unused.expect("the names never end")).join("report.html")
+}
+
+fn write_scenario(findings: &Findings, args: &LogsArgs, path: &Path) -> Result<()> {
+    let fail = |problem: String| Failure::input(format!("no scenario was written: {problem}"));
+    let index = from_crowd::choose(findings, args.crowd).map_err(fail)?;
+    let text = from_crowd::text(findings, index, args.duration, args.peak).map_err(fail)?;
+    reports::write_atomically(path, text).map_err(|error| fail(error.to_string()))?;
+    console::note(format!(
+        "Wrote {path}: crowd {} in {}, peaking at {}/s. Run it on your database with\n  \
+         flashbench run {path} --db URL",
+        index + 1,
+        crowds::span(args.duration),
+        words::round_number(args.peak),
+        path = path.display(),
+    ));
+    Ok(())
+}
+
 impl LogsArgs {
     /// The capacity is still to be set. Default windows are rounded to whole samples.
-    pub fn rules(&self) -> Result<Rules> {
+    fn rules(&self) -> Result<Rules> {
         let (usual, sample) = (Rules { sample: self.sample, ..Rules::new(1.0) }, self.sample);
         let window = |flag: &str, given: Option<Duration>, default, fewest: u32| {
             let rounded = sample * (usual.samples(default) as u32).max(fewest);
@@ -159,12 +268,12 @@ impl LogsArgs {
         })
     }
 
-    pub fn cache(&self) -> VirtualCache {
+    fn cache(&self) -> VirtualCache {
         let (entries, window) = (self.cache_entries as usize, self.miss_window.into());
         VirtualCache { entries, window, smoothing: self.smoothing }
     }
 
-    pub fn hints(&self) -> Result<Hints> {
+    fn hints(&self) -> Result<Hints> {
         let first_row = self.first_row.as_ref().map(|text| {
             let readings = logs::dates::parse(text.as_bytes(), self.utc_offset.unwrap_or(0));
             let unix = || logs::dates::unix(text.parse().ok()?);
@@ -183,15 +292,20 @@ impl LogsArgs {
         })
     }
 
-    /// One that was given, of the flags that only tables of counts obey.
-    pub fn table_flag(&self) -> Option<&'static str> {
-        let given = [
+    fn findings(&self, survey: Survey, rules: Rules) -> Result<Findings> {
+        let for_tables = [
             self.date_order.map(|_| "--date-order"),
             self.decimal_mark.map(|_| "--decimal-mark"),
             self.utc_offset.map(|_| "--utc-offset"),
             self.row_length.map(|_| "--row-length"),
         ];
-        given.into_iter().flatten().next()
+        if let Some(flag) = for_tables.into_iter().flatten().next()
+            && survey.inputs.iter().all(|input| input.row_length.is_none())
+        {
+            let problem = "is for tables of counts, and no input is one; leave it out";
+            return Err(Failure::input(format!("{flag} {problem}")));
+        }
+        Ok(Findings::of(survey, rules, self.capacity, self.top.into()))
     }
 }
 

@@ -1,17 +1,17 @@
-//! The findings in words and tables, for the terminal and the HTML page.
+//! What `flashbench logs` found, in words and tables for the terminal and the HTML page.
+
+mod charts;
+mod json;
 
 use std::time::Duration;
 
-use logs::{Episode, Predictor, locality::Popularity};
-use reports::{
+pub use json::json;
+use logs::{Episode, Findings, Localities, Predictor, locality::Popularity};
+
+use crate::{
     chart::Chart,
     document::{Block, Table, Tone, section},
     words::{count, counted, list, number, or_none, percent, round_number, shortened},
-};
-
-use super::{
-    charts,
-    findings::{Findings, Locality},
 };
 
 const SKIPPED_SHOWN: usize = 5;
@@ -53,8 +53,8 @@ pub fn page(found: &Findings) -> Vec<Block> {
     let mut inputs = Table::new(["Input", "Format"]).numbers(["Lines", "Skipped"]);
     for input in found.inputs.iter().take(ROWS_IN_A_FOLD) {
         let read = &input.summary;
-        let format = if read.lines > 0 { read.format.to_string() } else { "empty".into() };
-        inputs.row([input.name.clone(), format, count(read.lines), count(read.skipped)]);
+        let format = if read.lines > 0 { read.format.title } else { "empty" };
+        inputs.row([input.name.clone(), format.into(), count(read.lines), count(read.skipped)]);
     }
     for (title, table, rows) in [
         ("Bursts", bursts, history.bursts.len()),
@@ -87,7 +87,7 @@ fn summary(found: &Findings) -> Vec<(String, String)> {
     let Findings { series, history, inputs, .. } = found;
     let (all, (peak_at, peak)) = (series.span(), series.peak(series.span()));
     let read = inputs.iter().filter(|input| input.summary.lines > 0);
-    let mut formats: Vec<_> = read.map(|input| input.summary.format.to_string()).collect();
+    let mut formats: Vec<_> = read.map(|input| input.summary.format.title).collect();
     formats.sort();
     formats.dedup();
     let source = match &inputs[..] {
@@ -188,7 +188,7 @@ fn episodes(found: &Findings, episodes: &[Episode]) -> Table {
     table
 }
 
-fn locality_tables(locality: &Locality) -> Vec<Block> {
+fn locality_tables(locality: &Localities) -> Vec<Block> {
     let figures = |of: &Popularity| {
         [or_none(of.miss_ratio, percent), or_none(of.zipf, |zipf| format!("{zipf:.2}"))]
     };
@@ -251,7 +251,7 @@ fn rules(found: &Findings) -> Vec<String> {
              above {calm}."
         ));
     }
-    sentences.extend(found.locality.as_ref().map(|Locality { cache, .. }| {
+    sentences.extend(found.locality.as_ref().map(|Localities { cache, .. }| {
         format!(
             "The charts' miss ratio is taken over every {}, and smoothed with a weight of {} on \
              those before.",

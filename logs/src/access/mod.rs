@@ -4,19 +4,25 @@ mod alb;
 mod caddy;
 mod cloudfront;
 mod common;
+mod formats;
 mod reader;
-mod summary;
-mod worldcup;
+pub mod worldcup;
 
-use std::{ops::ControlFlow, path::Path};
+pub use formats::format_list;
+pub use reader::{Reader, Records};
 
-pub(crate) use reader::{Reader, Source};
-pub use summary::{Format, Skipped, Summary};
+use crate::digits::whole;
 
-use crate::{
-    Error, Result,
-    input::{self, Input},
-};
+/// One text format. It has a row in `formats`.
+trait Parser: Send + 'static {
+    /// Fills all of `entry`, if the line is in this format.
+    fn parse(&mut self, line: &[u8], entry: &mut Entry) -> Option<()>;
+
+    /// Whether a line that starts with `#` is one of this format's headers.
+    fn take_header(&mut self, _line: &[u8]) -> bool {
+        false
+    }
+}
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct Request<'a> {
@@ -29,24 +35,6 @@ pub struct Request<'a> {
     pub url: &'a str,
     pub status: Option<u16>,
     pub bytes: Option<u64>,
-}
-
-/// Gives each request of a log to `each`, in the file's order. A log with none is an error.
-pub fn read(path: &Path, each: impl FnMut(&Request) -> ControlFlow<()>) -> Result<Summary> {
-    read_from(path, input::open(path)?, each)
-}
-
-/// The same, once `path` is open: a pipe cannot be opened twice.
-pub fn read_from(
-    path: &Path,
-    input: Input,
-    mut each: impl FnMut(&Request) -> ControlFlow<()>,
-) -> Result<Summary> {
-    let Source::Log(mut reader) = Source::of(path, input)? else {
-        return Err(Error::at(path, "it holds counts, and no URLs; name an access log"));
-    };
-    while reader.advance()? && each(&reader.request()).is_continue() {}
-    reader.finish()
 }
 
 /// A request that owns its text, which is reused from line to line.
@@ -115,10 +103,4 @@ fn split(bytes: &[u8], at: u8) -> Option<(&[u8], &[u8])> {
 fn without_port(address: &[u8]) -> &[u8] {
     let host = memchr::memrchr(b':', address).map_or(address, |colon| &address[..colon]);
     host.strip_prefix(b"[").and_then(|host| host.strip_suffix(b"]")).unwrap_or(host)
-}
-
-pub(crate) fn whole(digits: &[u8]) -> Option<u64> {
-    let add =
-        |sum: u64, digit: &u8| digit.is_ascii_digit().then(|| 10 * sum + u64::from(digit - b'0'));
-    (1..=18).contains(&digits.len()).then(|| digits.iter().try_fold(0, add))?
 }

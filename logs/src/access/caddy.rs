@@ -8,7 +8,7 @@ use std::borrow::Cow;
 
 use memchr::{memchr2, memmem::Finder};
 
-use super::{Entry, set, without_port};
+use super::{Entry, Parser, set, without_port};
 use crate::dates;
 
 pub struct Caddy {
@@ -41,8 +41,8 @@ impl Default for Caddy {
     }
 }
 
-impl Caddy {
-    pub fn parse(&self, line: &[u8], entry: &mut Entry) -> Option<()> {
+impl Parser for Caddy {
+    fn parse(&mut self, line: &[u8], entry: &mut Entry) -> Option<()> {
         let line = line.trim_ascii_start().strip_prefix(b"{")?.strip_suffix(b"}")?;
         // The error log and the proxy's repeat requests that the access log has too.
         if self.logger.value(line).is_some_and(|name| !name.starts_with(b"http.log.access")) {

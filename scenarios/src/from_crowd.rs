@@ -1,37 +1,21 @@
-//! Writes a scenario whose arrivals follow a crowd. It takes the crowd's shape and skew, and none
-//! of its URLs.
+//! A scenario whose arrivals follow a logged crowd. It takes the crowd's shape and skew, and
+//! none of its URLs.
 
-use std::{path::Path, time::Duration};
+use std::time::Duration;
 
-use reports::words::{counted, number, round_number};
-use scenarios::duration_text;
-
-use super::{LogsArgs, findings::Findings, report::span};
-use crate::{
-    console,
-    failure::{Failure, Result},
+use logs::Findings;
+use reports::{
+    crowds::span,
+    words::{counted, number, round_number},
 };
+
+use crate::duration_text;
 
 const MOST_POINTS: usize = 720;
 const SHORTEST_STEP: Duration = Duration::from_millis(10);
 
-pub fn write(found: &Findings, args: &LogsArgs, path: &Path) -> Result<()> {
-    let fail = |problem: String| Failure::input(format!("no scenario was written: {problem}"));
-    let index = choose(found, args.crowd).map_err(fail)?;
-    let text = text(found, args, index).map_err(fail)?;
-    reports::write_atomically(path, text).map_err(|error| fail(error.to_string()))?;
-    console::note(format!(
-        "Wrote {path}: crowd {} in {}, peaking at {}/s. Run it on your database with\n  \
-         flashbench run {path} --db URL",
-        index + 1,
-        span(args.duration),
-        round_number(args.peak),
-        path = path.display(),
-    ));
-    Ok(())
-}
-
-fn choose(found: &Findings, number: Option<usize>) -> std::result::Result<usize, String> {
+/// The place of the crowd with this number, or else of the highest.
+pub fn choose(found: &Findings, number: Option<usize>) -> Result<usize, String> {
     let crowds = &found.history.crowds;
     let peak = |index: &usize| crowds[*index].peak_per_second;
     let highest = (0..crowds.len()).rev().max_by(|a, b| peak(a).total_cmp(&peak(b)));
@@ -50,8 +34,14 @@ fn choose(found: &Findings, number: Option<usize>) -> std::result::Result<usize,
     }
 }
 
-fn text(found: &Findings, args: &LogsArgs, index: usize) -> std::result::Result<String, String> {
-    if args.duration < Duration::from_secs(1) || !(0.001..=1e8).contains(&args.peak) {
+/// The crowd at `index`, taking `duration` and reaching `peak` interactions a second.
+pub fn text(
+    found: &Findings,
+    index: usize,
+    duration: Duration,
+    peak: f64,
+) -> Result<String, String> {
+    if duration < Duration::from_secs(1) || !(0.001..=1e8).contains(&peak) {
         return Err(
             "give a --duration of 1s or more, and a --peak of 0.001/s to 100000000/s".into()
         );
@@ -59,13 +49,13 @@ fn text(found: &Findings, args: &LogsArgs, index: usize) -> std::result::Result<
     let crowd = &found.history.crowds[index];
     let samples = found.surroundings(crowd);
     let rates: Vec<_> = samples.clone().map(|sample| found.series.rate(sample)).collect();
-    let most = MOST_POINTS.min(args.duration.div_duration_f64(SHORTEST_STEP) as usize);
+    let most = MOST_POINTS.min(duration.div_duration_f64(SHORTEST_STEP) as usize);
     let mean = |rates: &[f64]| rates.iter().sum::<f64>() / rates.len() as f64;
     let points: Vec<_> = rates.chunks(rates.len().div_ceil(most)).map(mean).collect();
     let highest = points.iter().copied().fold(f64::MIN_POSITIVE, f64::max);
     let row = |row: &[f64]| row.iter().map(|p| format!(" {:.4},", p / highest)).collect::<String>();
     let curve: String = points.chunks(10).map(|points| format!("   {}\n", row(points))).collect();
-    let step = args.duration / (points.len() as u32 - 1).max(1);
+    let step = duration / (points.len() as u32 - 1).max(1);
     let step = duration_text(Duration::from_micros(step.as_micros() as u64));
     let zipf = match found.locality.as_ref().and_then(|locality| locality.by_crowd[index].0.zipf) {
         Some(zipf) => format!("zipf = {zipf:.3}              # fitted to the crowd's URLs"),
@@ -110,10 +100,9 @@ cache.mode = "flashcbc"
 "#,
         start = found.when(crowd.start),
         logged = span(found.length(samples)),
-        played = span(args.duration),
+        played = span(duration),
         highest = number(highest),
-        peak = args.peak,
-        duration = duration_text(args.duration),
-        tti = duration_text(Duration::from_millis(args.duration.as_millis() as u64 / 30)),
+        duration = duration_text(duration),
+        tti = duration_text(Duration::from_millis(duration.as_millis() as u64 / 30)),
     ))
 }

@@ -2,14 +2,13 @@
 
 use std::ops::Range;
 
-use logs::Episode;
-use reports::{
+use logs::{Episode, Findings, Localities};
+
+use crate::{
     chart::{Axis, Band, Caption, Chart, Line, PALETTE, Plot},
     measure::Unit,
     words::round_number,
 };
-
-use super::findings::{Findings, Locality};
 
 /// About one for each pixel.
 const COLUMNS: i64 = 380;
@@ -45,13 +44,13 @@ fn load(found: &Findings, samples: Range<i64>, title: &str) -> Option<Chart> {
         |rate| [samples.start, samples.end].map(|sample| (second(found, sample), Some(rate)));
     let label = if samples.end - samples.start > COLUMNS { "load, at its highest" } else { "load" };
     let lines = vec![
-        line("capacity", GREY, level(found.rules.capacity)),
-        line(label, BLUE, columns(samples.clone()).map(peak)),
+        Line::new("capacity", PALETTE[GREY], level(found.rules.capacity)),
+        Line::new(label, PALETTE[BLUE], columns(samples.clone()).map(peak)),
     ];
     over_time(found, samples, Unit::PerSecond, lines).draw(caption(title))
 }
 
-fn misses(found: &Findings, locality: &Locality) -> [Option<Chart>; 3] {
+fn misses(found: &Findings, locality: &Localities) -> [Option<Chart>; 3] {
     let ratios = &locality.miss_ratios;
     let mean = |column: Range<i64>| {
         let place = |sample| ratios.partition_point(|ratio| ratio.0 < sample);
@@ -60,7 +59,7 @@ fn misses(found: &Findings, locality: &Locality) -> [Option<Chart>; 3] {
         (!within.is_empty()).then(|| (second(found, column.start), Some(sum / within.len() as f64)))
     };
     let label = format!("LRU cache of {} URLs", locality.cache.entries);
-    let smoothed = line(&label, BLUE, columns(found.series.span()).filter_map(mean));
+    let smoothed = Line::new(&label, PALETTE[BLUE], columns(found.series.span()).filter_map(mean));
     let by_time = over_time(found, found.series.span(), Unit::Share, vec![smoothed]);
 
     let crowds = &found.history.crowds;
@@ -74,7 +73,11 @@ fn misses(found: &Findings, locality: &Locality) -> [Option<Chart>; 3] {
         let dots = |(label, colour, inside)| {
             let chosen = ratios.iter().filter(|ratio| is_inside(ratio.0) == inside);
             let rated = chosen.map(|&(sample, ratio)| (found.series.rate(sample), ratio));
-            line(label, colour, rated.map(|(rate, ratio)| (rate, Some(y(rate, ratio)))))
+            Line::new(
+                label,
+                PALETTE[colour],
+                rated.map(|(rate, ratio)| (rate, Some(y(rate, ratio)))),
+            )
         };
         let lines = [("outside crowds", BLUE, false), ("in a crowd", RED, true)].map(dots);
         Plot { scattered: true, ..Plot::new(x.clone(), "requests a second", unit, lines.into()) }
@@ -138,11 +141,6 @@ fn columns(samples: Range<i64>) -> impl Iterator<Item = Range<i64>> {
 
 fn second(found: &Findings, sample: i64) -> f64 {
     found.series.start_ms(sample) as f64 / 1e3
-}
-
-fn line(label: &str, colour: usize, points: impl IntoIterator<Item = (f64, Option<f64>)>) -> Line {
-    let points = points.into_iter().collect();
-    Line { label: label.into(), colour: PALETTE[colour], points, intervals: Vec::new() }
 }
 
 fn caption(title: &str) -> Caption {
