@@ -20,28 +20,27 @@ use crate::{
 pub type FetchId = i64;
 type RowId = i64;
 
-/// A local table.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
-pub enum Sheet {
+pub enum LocalTable {
     Merged { table: usize, width: usize },
     Apart { width: usize },
 }
 
-impl std::fmt::Display for Sheet {
+impl std::fmt::Display for LocalTable {
     fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
         match self {
-            Sheet::Merged { table, .. } => write!(f, "merged{table}"),
-            Sheet::Apart { width } => write!(f, "apart{width}"),
+            LocalTable::Merged { table, .. } => write!(f, "merged{table}"),
+            LocalTable::Apart { width } => write!(f, "apart{width}"),
         }
     }
 }
 
 /// Where the cells of a result go.
 pub struct Layout {
-    pub sheet: Sheet,
-    /// The sheet's column for each place in a row.
+    pub table: LocalTable,
+    /// The table's column for each place in a row.
     pub columns: Vec<usize>,
-    /// In a merged sheet, the places of a key.
+    /// In a merged table, the places of a key.
     pub key: Vec<usize>,
 }
 
@@ -63,7 +62,7 @@ pub struct Select<'a> {
 }
 
 /// Which row of which origin table: the table, the key's columns and their cells.
-type Identity = (Sheet, Vec<(usize, Cell)>);
+type Identity = (LocalTable, Vec<(usize, Cell)>);
 
 struct SharedRow {
     identity: Identity,
@@ -73,7 +72,7 @@ struct SharedRow {
 
 pub struct Local {
     connection: Connection,
-    sheets: HashSet<Sheet>,
+    tables: HashSet<LocalTable>,
     fetches: HashMap<FetchId, (Layout, Vec<RowId>)>,
     versions: HashMap<Identity, Vec<RowId>>,
     shared: HashMap<RowId, SharedRow>,
@@ -91,25 +90,25 @@ impl Local {
             "PRAGMA journal_mode = OFF; BEGIN;
              CREATE TABLE member (fetch, place, row, PRIMARY KEY (fetch, place)) WITHOUT ROWID",
         )?;
-        let (sheets, fetches, versions, shared) = Default::default();
-        Ok(Self { connection, sheets, fetches, versions, shared, last_row: 0 })
+        let (tables, fetches, versions, shared) = Default::default();
+        Ok(Self { connection, tables, fetches, versions, shared, last_row: 0 })
     }
 
     /// Gives how many of the rows were there already. After an error, `remove` the fetch.
     pub fn add(&mut self, fetch: FetchId, layout: Layout, rows: &[Vec<&Value>]) -> Result<usize> {
-        let Self { connection, sheets, fetches, versions, shared, last_row } = self;
-        let (Layout { sheet, columns, key }, members) =
+        let Self { connection, tables, fetches, versions, shared, last_row } = self;
+        let (Layout { table, columns, key }, members) =
             fetches.entry(fetch).or_insert((layout, Vec::with_capacity(rows.len())));
-        let (Sheet::Merged { width, .. } | Sheet::Apart { width }) = *sheet;
-        if !sheets.contains(sheet) {
+        let (LocalTable::Merged { width, .. } | LocalTable::Apart { width }) = *table;
+        if !tables.contains(table) {
             let names: String = (0..width).map(|column| format!(", c{column}")).collect();
             connection
-                .execute(&format!("CREATE TABLE {sheet} (id INTEGER PRIMARY KEY{names})"), [])?;
-            sheets.insert(*sheet);
+                .execute(&format!("CREATE TABLE {table} (id INTEGER PRIMARY KEY{names})"), [])?;
+            tables.insert(*table);
         }
         let names: String = columns.iter().map(|column| format!(", c{column}")).collect();
         let insert =
-            format!("INSERT INTO {sheet} (id{names}) VALUES (?{})", ", ?".repeat(columns.len()));
+            format!("INSERT INTO {table} (id{names}) VALUES (?{})", ", ?".repeat(columns.len()));
         let mut insert = connection.prepare_cached(&insert)?;
         let mut enrol = connection.prepare_cached("INSERT INTO member VALUES (?, ?, ?)")?;
         let mut found = 0;
@@ -117,10 +116,10 @@ impl Local {
             let cells: Vec<_> = row.iter().map(|value| Cell::of(value)).collect();
             let with_id = |id| params_from_iter([id].into_iter().chain(cells.iter().map(as_param)));
             let identity = key.iter().map(|at| (columns[*at], cells[*at].clone())).collect();
-            let identity = (!key.is_empty()).then_some((*sheet, identity));
+            let identity = (!key.is_empty()).then_some((*table, identity));
             let mut id = None;
             for version in identity.iter().filter_map(|it| versions.get(it)).flatten().rev() {
-                let widen = widening(*sheet, columns, &shared[version].holders);
+                let widen = widening(*table, columns, &shared[version].holders);
                 if connection.prepare_cached(&widen)?.execute(with_id(version as &dyn ToSql))? == 1
                 {
                     id = Some(*version);
@@ -149,7 +148,7 @@ impl Local {
 
     /// Deletes the rows, and empties the cells, that no other fetch has brought.
     pub fn remove(&mut self, fetch: FetchId) -> Result<()> {
-        let Some((Layout { sheet, columns, .. }, members)) = self.fetches.remove(&fetch) else {
+        let Some((Layout { table, columns, .. }, members)) = self.fetches.remove(&fetch) else {
             return Ok(());
         };
         if members.is_empty() {
@@ -157,7 +156,7 @@ impl Local {
         }
         self.connection.prepare_cached("DELETE FROM member WHERE fetch = ?")?.execute([fetch])?;
         let mut delete =
-            self.connection.prepare_cached(&format!("DELETE FROM {sheet} WHERE id = ?"))?;
+            self.connection.prepare_cached(&format!("DELETE FROM {table} WHERE id = ?"))?;
         for id in members {
             if let Some(SharedRow { identity, holders }) = self.shared.get_mut(&id) {
                 columns.iter().for_each(|column| holders[*column] -= 1);
@@ -167,7 +166,7 @@ impl Local {
                     if !unheld.is_empty() {
                         let cells = unheld.iter().map(|column| format!("c{column} = NULL"));
                         let cells = cells.collect::<Vec<_>>().join(", ");
-                        let empty = format!("UPDATE {sheet} SET {cells} WHERE id = ?");
+                        let empty = format!("UPDATE {table} SET {cells} WHERE id = ?");
                         self.connection.prepare_cached(&empty)?.execute([id])?;
                     }
                     continue;
@@ -188,10 +187,10 @@ impl Local {
     /// Gives each row's place in its fetch, and the cells row after row.
     pub fn select(&self, select: &Select) -> Result<(Vec<usize>, Vec<Value>)> {
         let missing = rusqlite::Error::QueryReturnedNoRows;
-        let (Layout { sheet, columns, .. }, _) = self.fetches.get(&select.fetch).ok_or(missing)?;
+        let (Layout { table, columns, .. }, _) = self.fetches.get(&select.fetch).ok_or(missing)?;
         let mut sql = String::from("SELECT place");
         select.outputs.iter().for_each(|place| _ = write!(sql, ", c{}", columns[*place]));
-        _ = write!(sql, " FROM member CROSS JOIN {sheet} ON id = row WHERE fetch = ?");
+        _ = write!(sql, " FROM member CROSS JOIN {table} ON id = row WHERE fetch = ?");
         let mut params: Vec<&dyn ToSql> = vec![&select.fetch];
         let only = select.only.map(|place| place as i64);
         if let Some(place) = &only {
@@ -235,7 +234,7 @@ impl Local {
     }
 
     pub fn rows(&self) -> Result<u64> {
-        self.sheets.iter().map(|sheet| self.number(&format!("SELECT count(*) FROM {sheet}"))).sum()
+        self.tables.iter().map(|table| self.number(&format!("SELECT count(*) FROM {table}"))).sum()
     }
 
     pub fn bytes(&self) -> Result<u64> {
@@ -253,12 +252,12 @@ fn as_param(cell: &Cell) -> &dyn ToSql {
 }
 
 /// Sets a row's columns, but only if those that someone holds have these values already.
-fn widening(sheet: Sheet, columns: &[usize], holders: &[u32]) -> String {
+fn widening(table: LocalTable, columns: &[usize], holders: &[u32]) -> String {
     let pair = |(number, column): (usize, &usize)| (format!("c{column}"), format!("?{number}"));
     let (all, values): (Vec<_>, Vec<_>) = (2..).zip(columns).map(pair).unzip();
     let held = (2..).zip(columns).filter(|(_, column)| holders[**column] > 0);
     let (held, expected): (Vec<_>, Vec<_>) = held.map(pair).unzip();
     let [all, values, held, expected] = [all, values, held, expected].map(|list| list.join(", "));
     // As row values, because SQLite limits a chain of ANDs to fewer than a table can have columns.
-    format!("UPDATE {sheet} SET ({all}) = ({values}) WHERE id = ?1 AND ({held}) IS ({expected})")
+    format!("UPDATE {table} SET ({all}) = ({values}) WHERE id = ?1 AND ({held}) IS ({expected})")
 }

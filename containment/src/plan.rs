@@ -25,7 +25,7 @@ pub(crate) struct Template {
     /// The key that its conditions set, as the operands they set it to.
     pub key: Option<Vec<Operand>>,
     /// The key look-ups that its rows can answer.
-    pub offers: Vec<Offer>,
+    pub lookups: Vec<KeyLookup>,
 }
 
 #[derive(Debug)]
@@ -40,7 +40,7 @@ pub(crate) struct Route {
 }
 
 #[derive(Debug)]
-pub(crate) struct Offer {
+pub(crate) struct KeyLookup {
     pub query: usize,
     /// Places among the container's known columns: of the key, of the column that each of the
     /// query's conditions tests, and of the query's result.
@@ -69,13 +69,13 @@ impl Plan {
             for (container, other) in shaped() {
                 let route = route(container, other, shape)
                     .filter(|_| container != query || can_contain_itself(shape));
-                let offers: Vec<_> = (0..other.tables.len())
+                let lookups: Vec<_> = (0..other.tables.len())
                     .filter(|_| container != query)
-                    .filter_map(|from| offer(query, shape, key.as_ref()?, other, from))
+                    .filter_map(|from| lookup(query, shape, key.as_ref()?, other, from))
                     .collect();
-                if (route.is_some() || !offers.is_empty()) && covers(container, query) {
+                if (route.is_some() || !lookups.is_empty()) && covers(container, query) {
                     templates[container].contains |= route.is_some();
-                    templates[container].offers.extend(offers);
+                    templates[container].lookups.extend(lookups);
                     templates[query].routes.extend(route);
                 }
             }
@@ -154,16 +154,16 @@ fn pinned_key(tables: &Tables, shape: &Shape) -> Option<Vec<Column>> {
     tables.keys_of(table).find(|key| key.iter().all(|column| shape.pin(*column).is_some()))
 }
 
-fn offer(
+fn lookup(
     index: usize,
     query: &Shape,
     key: &[Column],
     container: &Shape,
     from: usize,
-) -> Option<Offer> {
+) -> Option<KeyLookup> {
     (container.tables[from] == query.tables[0]).then_some(())?;
     let place = |column: Column| container.place_of(Column { from, ..column });
-    Some(Offer {
+    Some(KeyLookup {
         query: index,
         key: key.iter().map(|column| place(*column)).collect::<Option<_>>()?,
         tested: query

@@ -19,7 +19,7 @@ use parking_lot::{Mutex, MutexGuard};
 use crate::{
     cell::Cell,
     fetched::{Fetched, known_cells},
-    local::{FetchId, Layout, Local, Select, Sheet},
+    local::{FetchId, Layout, Local, LocalTable, Select},
     plan::{Plan, Route, cells, fixed_operands, lower_bound},
     proof::{Query, Selection, filter},
     sql::Shape,
@@ -81,7 +81,7 @@ struct State {
     fetches: HashMap<FetchId, (Fetched, Listings)>,
     /// By the container's template and fixed operands, in the order of their lower bounds.
     ranges: HashMap<Slot, BTreeSet<(Cell, FetchId)>>,
-    /// By the look-up's template and key: the container's offer, and the row's place.
+    /// By the look-up's template and key: the container's lookup, and the row's place.
     keys: HashMap<Slot, BTreeMap<FetchId, (usize, usize)>>,
     /// By template, as the origin named them. Until it has, the SQL may not even be valid there.
     columns: Vec<Option<Arc<[String]>>>,
@@ -170,8 +170,8 @@ impl Store {
         let holders =
             planned.key.iter().filter_map(|key| state.keys.get(&(template, cells(key, params))));
         let by_key =
-            holders.flat_map(|holders| holders.iter().rev()).map(|(fetch, (offer, place))| {
-                (*fetch, state.look_up(&self.plan, query, *fetch, *offer, *place))
+            holders.flat_map(|holders| holders.iter().rev()).map(|(fetch, (lookup, place))| {
+                (*fetch, state.look_up(&self.plan, query, *fetch, *lookup, *place))
             });
         let by_range = planned.routes.iter().flat_map(|route| {
             let (state, plan) = (&state, &self.plan);
@@ -215,7 +215,7 @@ impl Store {
         let places = |key: Vec<_>| key.into_iter().map(|column| shape.place_of(column)).collect();
         match shape.tables[..] {
             [table] if let Some(key) = tables.keys_of(table).find_map(places) => Layout {
-                sheet: Sheet::Merged { table, width: tables.all[table].columns.len() },
+                table: LocalTable::Merged { table, width: tables.all[table].columns.len() },
                 columns: shape.known.iter().map(|known| known.column).collect(),
                 key,
             },
@@ -225,7 +225,7 @@ impl Store {
 }
 
 fn apart(width: usize) -> Layout {
-    Layout { sheet: Sheet::Apart { width }, columns: (0..width).collect(), key: Vec::new() }
+    Layout { table: LocalTable::Apart { width }, columns: (0..width).collect(), key: Vec::new() }
 }
 
 /// `None` if it is not proven, or else the local query's outcome.
@@ -248,9 +248,9 @@ impl State {
             self.ranges.entry(slot.clone()).or_default().insert((start.clone(), fetch));
             listings.range = Some((slot, start));
         }
-        for (number, offer) in planned.offers.iter().enumerate() {
+        for (number, lookup) in planned.lookups.iter().enumerate() {
             for (place, row) in rows.iter().enumerate() {
-                let slot = (offer.query, offer.key.iter().map(|at| Cell::of(row[*at])).collect());
+                let slot = (lookup.query, lookup.key.iter().map(|at| Cell::of(row[*at])).collect());
                 self.keys.entry(slot.clone()).or_default().insert(fetch, (number, place));
                 listings.keys.push(slot);
             }
@@ -305,15 +305,15 @@ impl State {
         plan: &Plan,
         query: Query,
         fetch: FetchId,
-        offer: usize,
+        lookup: usize,
         place: usize,
     ) -> Attempt {
         let (fetched, _) = &self.fetches[&fetch];
-        let offer = &plan.templates[fetched.template].offers[offer];
-        let filters: Vec<_> = (query.shape.conditions.iter().zip(&offer.tested))
+        let lookup = &plan.templates[fetched.template].lookups[lookup];
+        let filters: Vec<_> = (query.shape.conditions.iter().zip(&lookup.tested))
             .map(|(condition, place)| filter(condition, query.params, fetched, *place))
             .collect::<Option<_>>()?;
-        let (outputs, window) = (&offer.outputs, query.shape.window(query.params)?);
+        let (outputs, window) = (&lookup.outputs, query.shape.window(query.params)?);
         let select = Select { fetch, outputs, filters: &filters, only: Some(place), window };
         Some(self.local.select(&select).map(|(_, values)| (values, Proof::Key)))
     }

@@ -84,7 +84,7 @@ impl Error {
 pub(crate) type Rewound<R> = io::Chain<Cursor<Vec<u8>>, R>;
 
 /// The first bytes, and a reader that still starts with them.
-pub(crate) fn peek<R: Read>(mut source: R, most: usize) -> io::Result<(Vec<u8>, Rewound<R>)> {
+pub fn peek<R: Read>(mut source: R, most: usize) -> io::Result<(Vec<u8>, Rewound<R>)> {
     let mut head = Vec::new();
     source.by_ref().take(most as u64).read_to_end(&mut head)?;
     Ok((head.clone(), Cursor::new(head).chain(source)))

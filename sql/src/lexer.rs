@@ -2,15 +2,15 @@
 
 use crate::Engine;
 
-/// Text that no server would take, at a byte offset.
+/// A mistake at a byte offset of the text being read.
 #[derive(Debug)]
-pub struct Malformed {
+pub struct Fault {
     pub at: usize,
     pub problem: String,
 }
 
-impl Malformed {
-    pub(crate) fn new(at: usize, problem: impl Into<String>) -> Self {
+impl Fault {
+    pub fn new(at: usize, problem: impl Into<String>) -> Self {
         Self { at, problem: problem.into() }
     }
 }
@@ -96,7 +96,7 @@ impl<'a> Tokens<'a> {
 }
 
 /// The token at `start`, which must lie before the end of `text`.
-pub fn token_at(text: &str, start: usize, engine: Engine) -> Result<Token<'_>, Malformed> {
+pub fn token_at(text: &str, start: usize, engine: Engine) -> Result<Token<'_>, Fault> {
     let rest = &text[start..];
     // pgbench skips any line that starts with two dashes, even where MySQL would not.
     let (kind, length) = match rest.starts_with("--") && starts_line(text, start) {
@@ -109,14 +109,13 @@ pub fn token_at(text: &str, start: usize, engine: Engine) -> Result<Token<'_>, M
             Kind::QuotedName => "quoted name",
             _ => "comment",
         };
-        let problem = format!("the {what} that starts here never ends; close it");
-        return Err(Malformed { at: start, problem });
+        return Err(Fault::new(start, format!("the {what} that starts here never ends; close it")));
     };
     // Text pasted from a web page has these, and a server would take one for part of a name.
     if matches!(kind, Kind::Word | Kind::Variable)
         && let Some(at) = rest[..length].find(char::is_whitespace)
     {
-        return Err(Malformed::new(start + at, "this only looks like a space; type a plain one"));
+        return Err(Fault::new(start + at, "this only looks like a space; type a plain one"));
     }
     Ok(Token { kind, text: &rest[..length], start })
 }

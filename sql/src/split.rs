@@ -2,7 +2,7 @@
 
 use crate::{
     Engine,
-    lexer::{Kind, Malformed, Token, token_at},
+    lexer::{Fault, Kind, Token, token_at},
 };
 
 /// One statement, without its line comments and whatever ended it.
@@ -35,7 +35,7 @@ impl<'a> Splitter<'a> {
     }
 
     /// Reads up to the next ending, before which there may be no statement.
-    pub fn statement(&mut self) -> Result<(Option<Sql>, Ending), Malformed> {
+    pub fn statement(&mut self) -> Result<(Option<Sql>, Ending), Fault> {
         let mut sql = Sql { at: self.at, text: String::new() };
         let mut nesting = Nesting::new(self.engine);
         let ending = loop {
@@ -188,13 +188,12 @@ impl<'a> Nesting<'a> {
         self.blocks.pop_if(|(block, _)| *block != Block::Statements || after_statement);
     }
 
-    fn finish(self) -> Result<(), Malformed> {
+    fn finish(self) -> Result<(), Fault> {
         match (self.parentheses.last(), self.blocks.last()) {
-            (Some(&at), _) => Err(Malformed::new(at, "this parenthesis is never closed; add a )")),
-            (_, Some((_, opener))) => Err(Malformed::new(
-                opener.start,
-                format!("this {} has no END; add one", opener.text),
-            )),
+            (Some(&at), _) => Err(Fault::new(at, "this parenthesis is never closed; add a )")),
+            (_, Some((_, opener))) => {
+                Err(Fault::new(opener.start, format!("this {} has no END; add one", opener.text)))
+            }
             _ => Ok(()),
         }
     }

@@ -7,7 +7,7 @@ mod text;
 use db::Value;
 pub use parse::shape_of;
 
-pub use crate::tables::Column;
+pub(crate) use crate::tables::Column;
 use crate::{cell::Cell, tables::Kind};
 
 /// A read is *plain* if it selects nothing but columns from tables, with no grouping or DISTINCT.

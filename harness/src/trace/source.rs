@@ -29,12 +29,9 @@ impl Source {
 
     /// The first bytes, which stay unread. Call it before reading.
     pub fn peek(&mut self, most: usize) -> Result<Vec<u8>> {
-        // A pipe may give them a few at a time, so looking into one buffer would not do.
-        let mut start = Vec::new();
-        let read = (&mut self.reader).take(most as u64).read_to_end(&mut start);
-        read.map_err(|error| self.unreadable(error))?;
-        let rest = std::mem::replace(&mut self.reader, Box::new(io::empty()));
-        self.reader = Box::new(io::Cursor::new(start.clone()).chain(rest));
+        let reader = std::mem::replace(&mut self.reader, Box::new(io::empty()));
+        let (start, rewound) = logs::input::peek(reader, most).map_err(|e| self.unreadable(e))?;
+        self.reader = Box::new(rewound);
         Ok(start)
     }
 

@@ -38,7 +38,7 @@ pub struct Locality {
     samples: BTreeMap<i64, Tally>,
     /// The numbers of their samples, and their URLs' keys.
     drawn: Vec<(i64, u64)>,
-    random: ChaCha8Rng,
+    rng: ChaCha8Rng,
 }
 
 #[derive(Clone, Copy, Default)]
@@ -76,7 +76,7 @@ impl Locality {
             smoothed: None,
             samples: BTreeMap::new(),
             drawn: Vec::new(),
-            random: ChaCha8Rng::seed_from_u64(0),
+            rng: ChaCha8Rng::seed_from_u64(0),
         }
     }
 
@@ -116,7 +116,7 @@ impl Locality {
         if self.drawn.len() < DRAWN {
             self.drawn.push((sample, key));
         } else if let Some(replaced) =
-            self.drawn.get_mut(self.random.random_range(0..self.requests) as usize)
+            self.drawn.get_mut(self.rng.random_range(0..self.requests) as usize)
         {
             *replaced = (sample, key);
         }

@@ -54,7 +54,7 @@ fn every_text_format_is_detected_and_gives_the_same_request() {
         (ALB, "alb"),
     ] {
         assert_eq!(only(text), ALL_SAY, "{text}");
-        assert_eq!(read(text).unwrap().1.format, format);
+        assert_eq!(read(text).unwrap().1.format.key, format);
     }
     assert_eq!(read([ALB, CADDY, COMBINED, CLOUDFRONT].join("\n")).unwrap().0, [ALL_SAY; 4]);
 }

@@ -12,7 +12,7 @@ pub enum Refusal {
     TooLarge,
 }
 
-struct Held<B> {
+struct Stored<B> {
     edition: u64,
     bytes: u64,
     body: B,
@@ -23,7 +23,7 @@ pub struct Store<B> {
     secret: String,
     capacity: u64,
     used: u64,
-    copies: Recent<Held<B>>,
+    copies: Recent<Stored<B>>,
 }
 
 impl<B> Store<B> {
@@ -68,7 +68,7 @@ impl<B> Store<B> {
             evicted += 1;
         }
         self.used += bytes;
-        self.copies.insert(path, Held { edition, bytes, body });
+        self.copies.insert(path, Stored { edition, bytes, body });
         Ok(evicted)
     }
 

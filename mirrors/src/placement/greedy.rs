@@ -8,7 +8,7 @@ use std::collections::BinaryHeap;
 use super::{History, Network, Stopped, Watch};
 
 /// A replica that could be placed next.
-pub struct Offer<'a> {
+pub struct Candidate<'a> {
     pub object: u32,
     pub mirror: usize,
     /// What it takes off the mirrors' round trips to the object, each weighted by its demand.
@@ -66,7 +66,7 @@ pub fn place(
     network: &Network,
     weights: &[f64],
     mut room: Vec<u64>,
-    mut accept: impl FnMut(&Offer) -> bool,
+    mut accept: impl FnMut(&Candidate) -> bool,
     watch: Watch,
 ) -> Result<Vec<Vec<u32>>, Stopped> {
     let demand = demand(history, network);
@@ -94,7 +94,7 @@ pub fn place(
         };
         if worth(object, saving) == bound {
             let reach = own.get_or_insert_with(|| unplaced.clone());
-            if accept(&Offer { object, mirror, saving, nearest: &reach.nearest }) {
+            if accept(&Candidate { object, mirror, saving, nearest: &reach.nearest }) {
                 reach.add_replica(mirror, network, &demand);
                 replicas[mirror].push(object);
                 room[mirror] -= size;

@@ -8,7 +8,7 @@
 //! be taken out of them. The gaps are those in the history: were requests assumed independent,
 //! a replica would always beat the cache, and there would be nothing hybrid about the result.
 
-use super::greedy::{self, Offer};
+use super::greedy::{self, Candidate};
 use super::{History, Network, Stopped, Watch, report};
 
 /// Windows of 0, 1, 2, 4 and so on requests, past the longest trace.
@@ -124,7 +124,7 @@ pub fn place(
         shares.iter().zip(history.sizes).map(|(share, &size)| share / size as f64).collect();
     let demand = greedy::demand(history, network);
 
-    let gains = |&Offer { object, mirror, saving, nearest }: &Offer| {
+    let gains = |&Candidate { object, mirror, saving, nearest }: &Candidate| {
         let (usage, share) = (&usages[object as usize], shares[object as usize]);
         let (size, trip) = (history.sizes[object as usize] as f64, f64::from(nearest[mirror]));
         let before = &models[mirror];

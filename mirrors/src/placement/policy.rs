@@ -1,6 +1,6 @@
 //! The four ways to use a mirror's storage.
 
-use super::stores::Held;
+use super::stores::Presence;
 use super::{History, Network, Stopped, Stores, Watch, greedy, hybrid, report};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -95,7 +95,7 @@ fn mean_similarities(
         report(watch, index, history.requests.len())?;
         let (mirror, object) = (request.mirror as usize, request.object);
         let was_placed = |object: u32| u64::from(placed[object as usize * mirrors + mirror]);
-        if stores.read(mirror, object) == Held::No
+        if stores.read(mirror, object) == Presence::No
             && stores.admit(mirror, object, |evicted| kept[mirror] -= was_placed(evicted))
         {
             kept[mirror] += was_placed(object);

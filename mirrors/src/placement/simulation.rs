@@ -8,7 +8,7 @@ use std::{cmp::Reverse, collections::BinaryHeap};
 
 use foldhash::HashMap;
 
-use super::stores::Held;
+use super::stores::Presence;
 use super::{Network, REPORT_EVERY, Request, Stopped, Stores, Trace, Watch};
 
 /// In bits a second. `None` sends in no time.
@@ -128,16 +128,16 @@ impl<F: FnMut(Answer)> Simulation<'_, F> {
         let request = self.trace.measured()[index];
         let (mirror, key) = (request.mirror as usize, (request.mirror, request.object));
         match self.stores.read(mirror, request.object) {
-            Held::Replica => return self.answer(request, Source::Replica, false, request.at),
-            Held::Cached => return self.answer(request, Source::Cache, false, request.at),
-            Held::No => {}
+            Presence::Replica => return self.answer(request, Source::Replica, false, request.at),
+            Presence::Cached => return self.answer(request, Source::Cache, false, request.at),
+            Presence::No => {}
         }
         if let Some(joined) = self.fetches.get_mut(&key) {
             return joined.push(request);
         }
         self.fetches.insert(key, Vec::new());
         let holders = self.stores.holders(request.object);
-        let peer = self.peers[mirror].iter().find(|&&peer| holders[peer] != Held::No);
+        let peer = self.peers[mirror].iter().find(|&&peer| holders[peer] != Presence::No);
         let source = peer.copied().unwrap_or(self.network.origin());
         let at = request.at.saturating_add(self.one_way(mirror, source));
         self.events.push(Reverse(Event { at, request: index, source, returning: false }));

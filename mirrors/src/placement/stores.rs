@@ -3,7 +3,7 @@
 use super::{History, Layout, Stopped, Watch, report};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(super) enum Held {
+pub(super) enum Presence {
     No,
     Replica,
     Cached,
@@ -12,7 +12,7 @@ pub(super) enum Held {
 pub struct Stores<'a> {
     sizes: &'a [u64],
     /// By object and then mirror, so that a miss finds an object's holders side by side.
-    held: Vec<Held>,
+    held: Vec<Presence>,
     caches: Vec<Cache>,
 }
 
@@ -32,10 +32,10 @@ struct Neighbours {
 impl<'a> Stores<'a> {
     /// The replicas in place, and the caches empty.
     pub fn new(sizes: &'a [u64], layouts: &[Layout]) -> Self {
-        let mut held = vec![Held::No; sizes.len() * layouts.len()];
+        let mut held = vec![Presence::No; sizes.len() * layouts.len()];
         for (mirror, layout) in layouts.iter().enumerate() {
             for &object in &layout.replicas {
-                held[object as usize * layouts.len() + mirror] = Held::Replica;
+                held[object as usize * layouts.len() + mirror] = Presence::Replica;
             }
         }
         let end = sizes.len() as u32;
@@ -52,7 +52,7 @@ impl<'a> Stores<'a> {
         for (index, request) in history.requests.iter().enumerate() {
             report(watch, index, history.requests.len())?;
             let (mirror, object) = (request.mirror as usize, request.object);
-            if self.read(mirror, object) == Held::No {
+            if self.read(mirror, object) == Presence::No {
                 self.admit(mirror, object, |_| {});
             }
         }
@@ -60,14 +60,14 @@ impl<'a> Stores<'a> {
     }
 
     /// By mirror.
-    pub(super) fn holders(&self, object: u32) -> &[Held] {
+    pub(super) fn holders(&self, object: u32) -> &[Presence] {
         &self.held[object as usize * self.caches.len()..][..self.caches.len()]
     }
 
     /// Looks for the object on behalf of a client, which counts as a use.
-    pub(super) fn read(&mut self, mirror: usize, object: u32) -> Held {
+    pub(super) fn read(&mut self, mirror: usize, object: u32) -> Presence {
         let held = self.holders(object)[mirror];
-        if held == Held::Cached {
+        if held == Presence::Cached {
             self.caches[mirror].unlink(object);
             self.caches[mirror].link_as_newest(object);
         }
@@ -90,12 +90,12 @@ impl<'a> Stores<'a> {
             let oldest = cache.ring[self.sizes.len()].newer;
             cache.unlink(oldest);
             cache.free += self.sizes[oldest as usize];
-            self.held[oldest as usize * mirrors + mirror] = Held::No;
+            self.held[oldest as usize * mirrors + mirror] = Presence::No;
             evicted(oldest);
         }
         cache.free -= size;
         cache.link_as_newest(object);
-        self.held[object as usize * mirrors + mirror] = Held::Cached;
+        self.held[object as usize * mirrors + mirror] = Presence::Cached;
         true
     }
 }

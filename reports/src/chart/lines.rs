@@ -28,17 +28,6 @@ pub struct Line {
     pub intervals: Vec<(f64, f64, f64)>,
 }
 
-impl Line {
-    pub fn new(
-        label: &str,
-        colour: RGBColor,
-        points: impl IntoIterator<Item = (f64, Option<f64>)>,
-    ) -> Self {
-        let points = points.into_iter().collect();
-        Self { label: label.into(), colour, points, intervals: Vec::new() }
-    }
-}
-
 /// Stretches of the x axis, shaded behind the lines and named in the legend.
 pub struct Band {
     pub label: String,

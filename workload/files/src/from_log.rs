@@ -47,7 +47,7 @@ struct View {
 }
 
 #[derive(Default)]
-struct Survey {
+struct Gathered {
     files: Vec<Logged>,
     positions: HashMap<String, usize>,
     /// Each client's latest.
@@ -57,7 +57,7 @@ struct Survey {
 
 /// The text of a [`crate::Listing`], with a first line that says how much of the log it covers.
 pub fn listing_of_log(log: &Path) -> Result<String, String> {
-    let mut survey = Survey::default();
+    let mut survey = Gathered::default();
     let summary = logs::read(log, |request| {
         survey.add(request);
         ControlFlow::Continue(())
@@ -90,7 +90,7 @@ fn plain_path(url: &str) -> Option<String> {
     is_storable(&plain).then_some(plain)
 }
 
-impl Survey {
+impl Gathered {
     fn add(&mut self, request: &Request) {
         self.requests += 1;
         let status = request.status.unwrap_or(200);

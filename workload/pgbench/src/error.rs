@@ -1,5 +1,7 @@
 //! Mistakes in a script, and where they are.
 
+pub(crate) use sql::lexer::Fault;
+
 use crate::Source;
 
 pub type Result<T> = std::result::Result<T, Error>;
@@ -8,30 +10,11 @@ pub type Result<T> = std::result::Result<T, Error>;
 #[error("{0}")]
 pub struct Error(pub(crate) String);
 
-/// A problem at a byte offset of the text being read.
-#[derive(Debug)]
-pub(crate) struct Fault {
-    pub at: usize,
-    pub problem: String,
-}
-
-impl Fault {
-    pub fn new(at: usize, problem: impl Into<String>) -> Self {
-        Self { at, problem: problem.into() }
-    }
-
-    pub fn within(self, source: &Source) -> Error {
-        Error(format!("{}: {}", source.place(self.at), self.problem))
-    }
-}
-
-impl From<sql::lexer::Malformed> for Fault {
-    fn from(malformed: sql::lexer::Malformed) -> Self {
-        Self::new(malformed.at, malformed.problem)
-    }
-}
-
 impl Source {
+    pub(crate) fn error(&self, fault: Fault) -> Error {
+        Error(format!("{}: {}", self.place(fault.at), fault.problem))
+    }
+
     /// `file:line:column`, both counted from 1.
     pub(crate) fn place(&self, offset: usize) -> String {
         let before = &self.text[..offset];

@@ -71,19 +71,18 @@ impl Program {
             setup: Vec::new(),
         };
         if let Some(setup) = settings.setup.map(normalised).transpose()? {
-            program.setup =
-                statements(&setup.text, engine).map_err(|fault| fault.within(&setup))?;
+            program.setup = statements(&setup.text, engine).map_err(|fault| setup.error(fault))?;
         }
         let (mut names, mut parsed) = (HashSet::new(), Vec::new());
         for source in settings.scripts {
             let source =
                 Source { name: unique_name(&source.name, &mut names), ..normalised(source)? };
             let script = parser::parse(&source.text, engine, &mut program.variables);
-            parsed.push((script.map_err(|fault| fault.within(&source))?, source));
+            parsed.push((script.map_err(|fault| source.error(fault))?, source));
         }
         for (mut script, source) in parsed {
             let statements =
-                program.compile(&mut script, &source).map_err(|fault| fault.within(&source))?;
+                program.compile(&mut script, &source).map_err(|fault| source.error(fault))?;
             program.scripts.push(Script { source, commands: script.commands, statements });
         }
         Ok(program)
@@ -163,7 +162,7 @@ fn normalised(mut source: Source) -> Result<Source> {
     }
     source.text = source.text.trim_start_matches('\u{feff}').replace("\r\n", "\n");
     match source.text.find('\0') {
-        Some(at) => Err(Fault::new(at, "SQL cannot hold a NUL; remove it").within(&source)),
+        Some(at) => Err(source.error(Fault::new(at, "SQL cannot hold a NUL; remove it"))),
         None => Ok(source),
     }
 }

@@ -25,7 +25,7 @@ enum Step {
     /// Replaces this many arguments with the result.
     Call(Function, usize),
     Jump(usize),
-    /// Takes a condition off the stack.
+    /// Accepts a condition off the stack.
     JumpUnless(usize),
     /// Jumps, keeping the left side of AND or OR as the result, if that is NULL or `decisive`.
     ShortCircuit {

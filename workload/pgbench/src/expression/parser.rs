@@ -118,7 +118,7 @@ impl<'a> Parser<'_, 'a> {
         }
     }
 
-    /// Takes `IS [NOT] …`, `ISNULL` or `NOTNULL`, if one is next.
+    /// Accepts `IS [NOT] …`, `ISNULL` or `NOTNULL`, if one is next.
     fn test(&mut self) -> Result<bool, Fault> {
         let (negated, value) = if self.take("isnull") {
             (false, Scalar::Null)

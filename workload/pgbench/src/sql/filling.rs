@@ -5,7 +5,7 @@
 
 use db::{Decimal, Engine, Value};
 
-use super::{binding::Hole, literal, places::Takes, shape::Shape};
+use super::{binding::Hole, literal, places::Accepts, shape::Shape};
 use crate::{
     expression::{Scalar, whole, write_double},
     variables::{Content, Variable, Variables},
@@ -55,16 +55,16 @@ impl Hole {
                 return certain(self.native(number));
             }
             Shape::Name => self.place.column || variables.is_captured_constant(text),
-            Shape::List => self.place.takes == Takes::Item,
+            Shape::List => self.place.takes == Accepts::Item,
             // PostgreSQL chooses among functions by their arguments' types.
             Shape::Number => {
                 self.engine == Engine::Postgres
-                    && self.place.takes == Takes::Item
+                    && self.place.takes == Accepts::Item
                     && !self.place.typed
             }
             shape => shape == Shape::Expression,
         };
-        Parameter { value: text.into(), doubtful: doubtful && self.place.takes != Takes::Cast }
+        Parameter { value: text.into(), doubtful: doubtful && self.place.takes != Accepts::Cast }
     }
 
     /// SQLite has no decimals, and would be sent text.
@@ -80,7 +80,7 @@ impl Hole {
     /// Appends the variable, or says that it is not set.
     pub fn paste(&self, variable: &Variable, out: &mut String) -> bool {
         // Or a negative number would start a comment.
-        if self.place.takes != Takes::Text && out.ends_with('-') {
+        if self.place.takes != Accepts::Text && out.ends_with('-') {
             out.push(' ');
         }
         match variable {
@@ -101,14 +101,16 @@ impl Hole {
 
     fn is_value(&self, cell: &Value) -> bool {
         match (cell, self.place.takes) {
-            (_, Takes::Text) | (Value::Text(_), Takes::Sql) => false,
+            (_, Accepts::Text) | (Value::Text(_), Accepts::Sql) => false,
             (Value::Null | Value::Bytes(_), _) if self.content == Content::Sql => false,
             (Value::Text(text), takes) => match Shape::of(text, self.engine) {
                 Shape::Null | Shape::Quoted(_) | Shape::Expression => false,
                 Shape::Number => self.place.typed && !self.place.number,
                 Shape::Padded => !self.place.number,
                 Shape::Name => !self.place.column && self.content < Content::MaybeName,
-                Shape::List => !matches!(takes, Takes::Item | Takes::List) && !self.place.column,
+                Shape::List => {
+                    !matches!(takes, Accepts::Item | Accepts::List) && !self.place.column
+                }
                 Shape::Plain => true,
             },
             _ => true,

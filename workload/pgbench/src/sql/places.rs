@@ -21,7 +21,7 @@ const TAKE_NUMBERS: &str = "greatest least abs mod round ceil floor sqrt power s
 
 #[derive(Clone, Copy)]
 pub struct Place {
-    pub takes: Takes,
+    pub takes: Accepts,
     /// It is computed with, or compared by size.
     pub number: bool,
     /// A column's name is as likely here as a value.
@@ -31,7 +31,7 @@ pub struct Place {
 }
 
 #[derive(Clone, Copy, PartialEq, Eq)]
-pub enum Takes {
+pub enum Accepts {
     /// No value: it is a name, or part of a literal.
     Text,
     /// A value, but text here is meant as SQL.
@@ -132,21 +132,21 @@ impl<'t, 'a> Places<'t, 'a> {
         let misleads = !self.takes_parameters && previous.kind != Kind::Symbol;
         let is_text = token.kind != Kind::Variable || glued || misleads;
         let takes = if is_text || !self.expects_value(index) {
-            Takes::Text
+            Accepts::Text
         } else if !self.takes_parameters || content == Content::Sql || self.is_condition(index) {
-            Takes::Sql
+            Accepts::Sql
         } else if next.text == "::" || context.caller.is("cast") && next.is("as") {
-            Takes::Cast
+            Accepts::Cast
         } else if context.caller.is("in") && previous.text == "(" && next.text == ")" {
-            Takes::List
+            Accepts::List
         } else if previous.is("( [ ,") && next.is(") ] ,") {
-            Takes::Item
+            Accepts::Item
         } else {
-            Takes::Value
+            Accepts::Value
         };
         let column = self.may_be_column(index) && !self.is_operator(previous) && !self.inserts;
         let in_row = self.inserts && context.caller.is("values value ,");
-        let typed = matches!(takes, Takes::Item | Takes::List)
+        let typed = matches!(takes, Accepts::Item | Accepts::List)
             && (in_row || context.caller.is("in coalesce nullif concat"))
             || previous.is("= like")
             || self.tokens.before(index, 2).is("distinct");
@@ -157,10 +157,10 @@ impl<'t, 'a> Places<'t, 'a> {
     pub fn takes_parameter(&self, index: usize, content: Content, repeated: bool) -> bool {
         let (next, context) = (self.tokens.at(index + 1), self.contexts[index]);
         let content_fits = match (content, self.of(index, content).takes) {
-            (_, Takes::Text) => false,
+            (_, Accepts::Text) => false,
             (Content::Number, _) => true,
-            (Content::MaybeSql, _) | (_, Takes::Sql | Takes::List) => false,
-            (Content::MaybeList, Takes::Item) => false,
+            (Content::MaybeSql, _) | (_, Accepts::Sql | Accepts::List) => false,
+            (Content::MaybeList, Accepts::Item) => false,
             (Content::MaybeName | Content::MaybeList, _) if self.may_be_column(index) => false,
             // PostgreSQL cannot infer a type from `$1 IS NULL`.
             _ => !(self.engine == Engine::Postgres && next.is("is isnull notnull")),
