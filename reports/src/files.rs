@@ -14,12 +14,16 @@ const MAX_BYTES: u64 = 2 << 30;
 
 impl Results {
     pub fn load(dir_or_file: impl AsRef<Path>) -> Result<Self> {
+        Self::load_from(dir_or_file.as_ref())
+    }
+
+    /// Not generic, like `save_in`, so that the JSON code is compiled here and not by each caller.
+    fn load_from(given: &Path) -> Result<Self> {
         #[derive(Deserialize)]
         struct Header {
             format: u64,
         }
 
-        let given = dir_or_file.as_ref();
         let path = if given.is_dir() { given.join(RESULTS_FILE) } else { given.to_owned() };
         let damaged = |reason: String| Error::Damaged { path: path.clone(), reason };
         let bytes = read_json(&path).map_err(|cause| Error::Read { path: path.clone(), cause })?;
@@ -36,6 +40,10 @@ impl Results {
 
     /// Writes results.json into `dir`, which is made if need be.
     pub fn save(&self, dir: impl AsRef<Path>) -> Result<()> {
+        self.save_in(dir.as_ref())
+    }
+
+    fn save_in(&self, dir: &Path) -> Result<()> {
         #[derive(Serialize)]
         struct Saved<'a> {
             #[serde(skip_serializing_if = "Option::is_none")]
@@ -49,7 +57,7 @@ impl Results {
         let mut serializer = serde_json::Serializer::with_formatter(&mut json, Indenter::default());
         saved.serialize(&mut serializer).expect("results have only text keys");
         json.push(b'\n');
-        write_atomically(dir.as_ref().join(RESULTS_FILE), json)
+        write_atomically(dir.join(RESULTS_FILE), json)
     }
 }
 
