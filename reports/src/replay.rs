@@ -135,11 +135,11 @@ pub fn charts(curves: &Curves) -> Vec<Chart> {
         let curve = |(policy, &colour): (&String, _)| {
             let own = runs.iter().filter(|run| run.policy == *policy);
             let points = own.filter_map(|run| Some((place(run.size?), Some(of(run)))));
-            Line::new(policy, colour, points)
+            Line::new(policy, colour, points.collect())
         };
         let mut lines: Vec<_> = policies.clone().zip(&PALETTE[1..]).map(curve).collect();
         let floor = sizes.iter().map(|&(size, _)| (place(size), Some(of(&curves.unbounded))));
-        lines.push(Line::new(&curves.unbounded.policy, PALETTE[0], floor));
+        lines.push(Line::new(&curves.unbounded.policy, PALETTE[0], floor.collect()));
         let plot = Plot { dotted: true, ..Plot::new(x.clone(), &x_title, unit, lines) };
         plot.draw(Caption { name: name.into(), title: title.into(), modelled: false })
     };

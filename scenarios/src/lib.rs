@@ -8,6 +8,7 @@
 
 mod builtin;
 mod expand;
+pub mod from_crowd;
 mod outline;
 mod overrides;
 mod plan;

@@ -44,8 +44,8 @@ fn load(found: &Findings, samples: Range<i64>, title: &str) -> Option<Chart> {
         |rate| [samples.start, samples.end].map(|sample| (second(found, sample), Some(rate)));
     let label = if samples.end - samples.start > COLUMNS { "load, at its highest" } else { "load" };
     let lines = vec![
-        Line::new("capacity", PALETTE[GREY], level(found.rules.capacity)),
-        Line::new(label, PALETTE[BLUE], columns(samples.clone()).map(peak)),
+        Line::new("capacity", PALETTE[GREY], level(found.rules.capacity).into()),
+        Line::new(label, PALETTE[BLUE], columns(samples.clone()).map(peak).collect()),
     ];
     over_time(found, samples, Unit::PerSecond, lines).draw(caption(title))
 }
@@ -59,7 +59,8 @@ fn misses(found: &Findings, locality: &Localities) -> [Option<Chart>; 3] {
         (!within.is_empty()).then(|| (second(found, column.start), Some(sum / within.len() as f64)))
     };
     let label = format!("LRU cache of {} URLs", locality.cache.entries);
-    let smoothed = Line::new(&label, PALETTE[BLUE], columns(found.series.span()).filter_map(mean));
+    let smoothed =
+        Line::new(&label, PALETTE[BLUE], columns(found.series.span()).filter_map(mean).collect());
     let by_time = over_time(found, found.series.span(), Unit::Share, vec![smoothed]);
 
     let crowds = &found.history.crowds;
@@ -76,7 +77,7 @@ fn misses(found: &Findings, locality: &Localities) -> [Option<Chart>; 3] {
             Line::new(
                 label,
                 PALETTE[colour],
-                rated.map(|(rate, ratio)| (rate, Some(y(rate, ratio)))),
+                rated.map(|(rate, ratio)| (rate, Some(y(rate, ratio)))).collect(),
             )
         };
         let lines = [("outside crowds", BLUE, false), ("in a crowd", RED, true)].map(dots);
