@@ -1,40 +1,45 @@
 //! The `flashbench` command. Nothing in this crate is a library interface.
+//!
+//! Each module imports only from the lines below its own, which a test checks:
+//!
+//! - cli
+//! - run
+//! - cluster
+//! - node
+//! - adapt, audit, mirrors, trace
+//! - load
+//! - edge
+//! - origin
+//! - variant
+//! - measure
+//! - runtime
 
 mod adapt;
-mod blueprint;
-mod browsers;
+mod audit;
 mod cli;
-mod clock;
 mod cluster;
-mod commands;
-mod console;
-mod costs;
-mod cpu;
-mod desks;
 mod edge;
-mod failure;
+mod load;
 mod measure;
-mod metrics;
 mod mirrors;
 mod node;
-mod placement;
-mod post;
+mod origin;
 mod run;
-mod stop;
-mod target;
-mod timers;
+mod runtime;
 mod trace;
-mod web;
-mod workers;
+mod variant;
 
 use std::process::ExitCode;
 
 use clap::Parser;
 
-use crate::failure::{Failure, Result};
+use crate::{
+    cli::args::{Cli, Command},
+    runtime::{Failure, Result, Stop, console, threads},
+};
 
 fn main() -> ExitCode {
-    match execute(cli::Cli::parse().command) {
+    match execute(Cli::parse().command) {
         Ok(()) => ExitCode::SUCCESS,
         Err(failure) => {
             console::note(format!("error: {failure}"));
@@ -43,14 +48,14 @@ fn main() -> ExitCode {
     }
 }
 
-fn execute(command: cli::Command) -> Result<()> {
+fn execute(command: Command) -> Result<()> {
     let runtime =
         tokio::runtime::Builder::new_multi_thread().worker_threads(1).enable_all().build();
     let runtime = runtime.map_err(Failure::run)?;
     let outcome = runtime.block_on(async {
-        let stop = stop::Stop::on_signals().map_err(Failure::run)?;
-        let outcome = Box::pin(commands::execute(command, &stop)).await;
-        workers::await_all().await;
+        let stop = Stop::on_signals().map_err(Failure::run)?;
+        let outcome = Box::pin(crate::cli::execute(command, &stop)).await;
+        threads::await_all().await;
         outcome
     });
     // Long enough for an abandoned load to remove its files, and no longer.

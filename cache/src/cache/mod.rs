@@ -3,17 +3,17 @@
 //! The main lock guards the edge. The clock is read and the outbox is called under it, so times and
 //! message numbers leave in the order the edge saw them.
 //!
-//! A hit does not wait for that lock: it finds its value on the [`Shelves`] and leaves a note in
-//! [`Hits`]. Whoever holds the main lock takes what the edge dropped off the shelves before sending
+//! A hit does not wait for that lock: it finds its value in the [`Shards`] and leaves a note in
+//! [`Hits`]. Whoever holds the main lock takes what the edge dropped out of the shards before sending
 //! anything or letting go, so once a call has returned, no thread can hit what it dropped.
 //!
-//! The main lock comes before a shelf's or a buffer's, and a flight's is never held with it. Files
+//! The main lock comes before a shard's or a buffer's, and a flight's is never held with it. Files
 //! are written, read and removed under no lock.
 
 mod files;
 mod flight;
 mod hits;
-mod shelves;
+mod shards;
 mod state;
 
 use std::future::poll_fn;
@@ -29,7 +29,7 @@ use self::files::Files;
 pub use self::files::Spill;
 use self::flight::Flight;
 use self::hits::{Hits, Noted};
-use self::shelves::{Found, Shelves};
+use self::shards::{Found, Shards};
 use self::state::{State, Tier};
 use crate::store::{KeyRef, Slot};
 use crate::{
@@ -60,7 +60,7 @@ pub enum Source {
 /// [`Mode::Ttl`](crate::Mode::Ttl) that only frees expired entries sooner.
 pub struct Cache<V> {
     state: Box<Padded<Mutex<State<V>>>>,
-    shelves: Shelves<V>,
+    shards: Shards<V>,
     /// `None` if there is no limit to keep.
     hits: Option<Box<Hits>>,
     files: Option<Files<V>>,
@@ -93,14 +93,14 @@ impl<V: Clone> Cache<V> {
     ) -> Self {
         let (ttl, clock_margin) = (edge.config().lifetime(), edge.config().clock_margin);
         let (mut edge, values) = edge.detach();
-        let shelves = Shelves::new(edge.store().hasher());
+        let shards = Shards::new(edge.store().hasher());
         let hits = edge.store().evicts().then(|| Box::new(Hits::new()));
         let mut state = State::new(edge);
         for (listing, value) in values {
-            state.shelve(&shelves, listing, value, None);
+            state.publish(&shards, listing, value, None);
         }
         let (state, outbox) = (Box::new(Padded(Mutex::new(state))), Box::new(outbox));
-        Self { state, shelves, hits, files: None, ttl, clock_margin, clock, outbox }
+        Self { state, shards, hits, files: None, ttl, clock_margin, clock, outbox }
     }
 
     /// Empties the cache, and from now on keeps each result in a file, and the `memory_entries`
@@ -243,7 +243,7 @@ impl<V: Clone> Cache<V> {
     #[inline]
     fn hit(&self, key: KeyRef, floor: Option<Time>) -> Option<V> {
         let floor = self.ttl.map_or(floor, |ttl| floor.max((self.clock)().before(ttl)));
-        let Found { place, value } = self.shelves.find(key, floor)?;
+        let Found { place, value } = self.shards.find(key, floor)?;
         let Some(value) = value else { return self.hit_file(key, floor) };
         if let Some(hits) = &self.hits {
             match hits.note(place.slot) {
@@ -274,7 +274,7 @@ impl<V: Clone> Cache<V> {
         let (place, file) = {
             // Only under this lock is a slot sure to be still this key's.
             let state = self.state.0.lock();
-            let place = self.shelves.find(key, floor)?.place;
+            let place = self.shards.find(key, floor)?.place;
             (place, state.file(place.slot)?.clone())
         };
         let value = self.files.as_ref()?.read(&file);
@@ -282,14 +282,14 @@ impl<V: Clone> Cache<V> {
         self.locked(|state| {
             if self.ttl.is_some() {
                 state.edge.store().expire((self.clock)());
-                state.sweep(&self.shelves);
+                state.sweep(&self.shards);
             }
             // It may have been dropped while its file was read.
             state.file(place.slot).filter(|current| Arc::ptr_eq(current, &file))?;
             match copy {
                 Some(copy) => {
                     state.disk_stats.reads += 1;
-                    state.restore(&self.shelves, place, copy);
+                    state.restore(&self.shards, place, copy);
                 }
                 None => {
                     state.disk_stats.damaged += 1;
@@ -309,7 +309,7 @@ impl<V: Clone> Cache<V> {
     where
         F: Future<Output = Result<(V, usize), E>>,
     {
-        let (tor, mut duty) = loop {
+        let (tor, mut guard) = loop {
             if let Some(value) = self.hit(key, floor) {
                 return Ok((value, Source::Hit));
             }
@@ -320,15 +320,15 @@ impl<V: Clone> Cache<V> {
                         return Ok((value, Source::Joined));
                     }
                 }
-                Step::Fetch(ticket) => break (ticket.tor(), Duty(self, Some(ticket))),
-                Step::Bypass(now) => break (now, Duty(self, None)),
+                Step::Fetch(ticket) => break (ticket.tor(), FetchGuard(self, Some(ticket))),
+                Step::Bypass(now) => break (now, FetchGuard(self, None)),
             }
         };
         let (value, bytes) = fetch(tor).await?;
-        if duty.1.is_none() {
+        if guard.1.is_none() {
             return Ok((value, Source::Bypassed));
         }
-        duty.finish(Some((&value, bytes)));
+        guard.finish(Some((&value, bytes)));
         Ok((value, Source::Fetched))
     }
 
@@ -336,11 +336,11 @@ impl<V: Clone> Cache<V> {
         self.locked(|state| {
             let now = (self.clock)();
             let oldest = self.ttl.and_then(|ttl| now.before(ttl));
-            if self.shelves.find(key, floor.max(oldest)).is_some() {
+            if self.shards.find(key, floor.max(oldest)).is_some() {
                 return Step::Retry;
             }
             match state.edge.decide(key, floor, now) {
-                Lookup::Hit(()) => unreachable!("only the shelves find filled entries"),
+                Lookup::Hit(()) => unreachable!("only the shards find filled entries"),
                 Lookup::Join(fetch) => Step::Wait(state.flights.entry(fetch).or_default().clone()),
                 Lookup::Fetch(ticket) => Step::Fetch(ticket),
                 Lookup::Bypass => Step::Bypass(now),
@@ -359,7 +359,7 @@ impl<V: Clone> Cache<V> {
             hits.play(|slot| state.touch(slot));
         }
         let result = event(&mut state);
-        state.sweep(&self.shelves);
+        state.sweep(&self.shards);
         state.edge.outgoing().for_each(|(to, message)| (self.outbox)(to, message));
         let moved = state.ticker.is_some() && state.deadline_moved();
         let ticker = state.ticker.take_if(|_| moved);
@@ -374,9 +374,9 @@ impl<V: Clone> Cache<V> {
 }
 
 /// Abandons its ticket if the reader fails or is cancelled.
-struct Duty<'a, V: Clone>(&'a Cache<V>, Option<Ticket>);
+struct FetchGuard<'a, V: Clone>(&'a Cache<V>, Option<Ticket>);
 
-impl<V: Clone> Duty<'_, V> {
+impl<V: Clone> FetchGuard<'_, V> {
     fn finish(&mut self, result: Option<(&V, usize)>) {
         let cache = self.0;
         // The user's code runs first: if it panics, the ticket is still here to be abandoned.
@@ -392,10 +392,10 @@ impl<V: Clone> Duty<'_, V> {
             state.disk_stats.failed_writes += u64::from(unwritten);
             match copy {
                 Some((value, bytes)) => {
-                    let twin = cache.shelves.slot_of(ticket.hash());
+                    let twin = cache.shards.slot_of(ticket.hash());
                     if state.edge.fill(ticket.with_twin(twin), (), bytes, (cache.clock)()) {
                         let listing = state.edge.store().listing(slot);
-                        state.shelve(&cache.shelves, listing, value, file.clone());
+                        state.publish(&cache.shards, listing, value, file.clone());
                     }
                 }
                 None => state.edge.abandon(ticket),
@@ -408,7 +408,7 @@ impl<V: Clone> Duty<'_, V> {
     }
 }
 
-impl<V: Clone> Drop for Duty<'_, V> {
+impl<V: Clone> Drop for FetchGuard<'_, V> {
     fn drop(&mut self) {
         if self.1.is_some() {
             self.finish(None);

@@ -1,4 +1,4 @@
-//! What a cache's main lock guards, and how the shelves are kept in step with it.
+//! What a cache's main lock guards, and how the shards are kept in step with it.
 
 use std::sync::Arc;
 use std::task::Waker;
@@ -7,12 +7,12 @@ use foldhash::HashMap;
 
 use super::files::ResultFile;
 use super::flight::Flight;
-use super::shelves::Shelves;
+use super::shards::Shards;
 use crate::store::{Listing, Lru, Place, Slot};
 use crate::{DiskStats, Edge, FetchId, Time};
 
 pub struct State<V> {
-    /// It decides what is cached; the values are on the shelves.
+    /// It decides what is cached; the values are in the shards.
     pub edge: Edge<()>,
     /// The fetches that someone has joined.
     pub flights: HashMap<FetchId, Arc<Flight<V>>>,
@@ -81,36 +81,36 @@ impl<V: Clone> State<V> {
     }
 
     /// Lets hits find an entry that the edge has just stored.
-    pub fn shelve(
+    pub fn publish(
         &mut self,
-        shelves: &Shelves<V>,
+        shards: &Shards<V>,
         listing: Listing,
         value: V,
         file: Option<Arc<ResultFile>>,
     ) {
         let place = listing.place;
-        if let Some((displaced, value)) = shelves.put(listing, value) {
+        if let Some((displaced, value)) = shards.put(listing, value) {
             self.edge.store().discard(displaced);
             self.trash.values.extend(value);
         }
-        self.sweep(shelves);
+        self.sweep(shards);
         if let (Some(tier), Some(file)) = (&mut self.tier, file) {
             tier.files.insert(place.slot, (place, file));
-            self.keep_in_memory(shelves, place.slot);
+            self.keep_in_memory(shards, place.slot);
         }
     }
 
     /// Puts a value that was read from its file back in memory.
-    pub fn restore(&mut self, shelves: &Shelves<V>, place: Place, value: V) {
+    pub fn restore(&mut self, shards: &Shards<V>, place: Place, value: V) {
         self.edge.store().touch(place.slot);
-        self.trash.values.extend(shelves.set_value(place, Some(value)));
-        self.keep_in_memory(shelves, place.slot);
+        self.trash.values.extend(shards.set_value(place, Some(value)));
+        self.keep_in_memory(shards, place.slot);
     }
 
-    /// Takes what the edge has dropped off the shelves.
-    pub fn sweep(&mut self, shelves: &Shelves<V>) {
+    /// Takes what the edge has dropped out of the shards.
+    pub fn sweep(&mut self, shards: &Shards<V>) {
         for place in self.edge.store().departed() {
-            self.trash.values.extend(shelves.remove(place));
+            self.trash.values.extend(shards.remove(place));
             if let Some(tier) = &mut self.tier {
                 tier.count -= u64::from(tier.in_memory.remove(place.slot));
                 self.trash.files.extend(tier.files.remove(&place.slot).map(|(_, file)| file));
@@ -118,7 +118,7 @@ impl<V: Clone> State<V> {
         }
     }
 
-    fn keep_in_memory(&mut self, shelves: &Shelves<V>, slot: Slot) {
+    fn keep_in_memory(&mut self, shards: &Shards<V>, slot: Slot) {
         let Some(tier) = &mut self.tier else { return };
         tier.count += u64::from(!tier.in_memory.remove(slot));
         tier.in_memory.insert(slot);
@@ -127,7 +127,7 @@ impl<V: Clone> State<V> {
         {
             tier.in_memory.remove(oldest);
             tier.count -= 1;
-            self.trash.values.extend(shelves.set_value(tier.files[&oldest].0, None));
+            self.trash.values.extend(shards.set_value(tier.files[&oldest].0, None));
         }
     }
 }

@@ -5,7 +5,7 @@ use std::collections::BTreeMap;
 use reports::{Decision, EdgeStep, Measurements};
 use scenarios::Settings;
 
-use crate::{clock::seconds, measure::GoalScore};
+use crate::{measure::GoalScore, runtime::seconds};
 
 /// Fills in `measured.adapt` from its decisions, and the scores of the series' points.
 /// `end_s` is when the browsers stopped.
@@ -74,7 +74,7 @@ mod tests {
     use std::time::Duration;
 
     use super::*;
-    use crate::clock::SECOND;
+    use crate::runtime::SECOND;
 
     fn concluded(
         mut measured: Measurements,

@@ -8,8 +8,8 @@ use scenarios::Settings;
 
 use super::policy::{Orders, Policy};
 use crate::{
-    clock::{Nanos, seconds},
     measure::{Recorder, Window},
+    runtime::{Nanos, seconds},
 };
 
 pub struct Governor {

@@ -3,28 +3,26 @@
 //! Each process reports how many requests its edges took. One governor, at the origin, adds the
 //! reports up, asks the policy, and sends all edges their orders. Both cross the emulated WAN.
 
-mod duty;
 mod goal;
 mod governor;
 mod policy;
+mod role;
 
 use std::sync::Arc;
 
-pub use duty::{Duty, Papers, Referral, Standing};
 use flashcbc::Tti;
 pub use goal::conclude;
 use parking_lot::Mutex;
+pub use role::EdgeRole;
 use scenarios::Adapt;
 use serde::{Deserialize, Serialize};
 use tokio::sync::mpsc::UnboundedSender;
 
 use self::{governor::Governor, policy::Orders};
 use crate::{
-    blueprint::{Blueprint, tti},
-    clock::{Clock, MILLISECOND, Nanos, nanos},
-    edge::Edge,
-    measure::{Recorder, Window},
-    post::Addressees,
+    edge::{Edge, MessageRouter},
+    runtime::{Clock, MILLISECOND, Nanos, nanos},
+    variant::{PreparedVariant, RunContext, tti},
 };
 
 /// How long the governor waits for reports from other machines, beyond the emulated WAN.
@@ -43,42 +41,36 @@ pub enum Signal {
 
 /// One process's part in adapting.
 pub struct Adapter {
-    blueprint: Arc<Blueprint>,
+    prepared: Arc<PreparedVariant>,
     rules: Adapt,
     clock: Clock,
-    edges: Vec<Arc<Edge>>,
-    addressees: Arc<Addressees>,
+    edges: Vec<(Arc<Edge>, Arc<EdgeRole>)>,
+    router: Arc<MessageRouter>,
     governor: Option<Mutex<Governor>>,
     /// To every process of a cluster, this one included.
     uplink: Option<UnboundedSender<Signal>>,
     obeyed: Mutex<Option<Orders>>,
 }
 
-pub struct Post {
-    pub addressees: Arc<Addressees>,
-    pub uplink: Option<UnboundedSender<Signal>>,
-    /// Where the governor keeps its record, if it is in this process.
-    pub governs: Option<(Recorder, Window)>,
-}
-
 impl Adapter {
-    /// `None` without `[adapt]`.
+    /// `None` without `[adapt]`. The governor is in the process that `has_origin`.
     pub fn start(
-        blueprint: &Arc<Blueprint>,
-        clock: &Clock,
-        edges: &[Arc<Edge>],
-        post: Post,
+        RunContext { prepared, clock, recorder, window, .. }: &RunContext,
+        edges: Vec<(Arc<Edge>, Arc<EdgeRole>)>,
+        router: &Arc<MessageRouter>,
+        has_origin: bool,
+        uplink: Option<UnboundedSender<Signal>>,
     ) -> Option<Arc<Self>> {
-        let settings = &blueprint.settings;
-        let governor = |(recorder, window)| Governor::new(settings, recorder, window);
+        let settings = &prepared.settings;
+        let governor = || Governor::new(settings, recorder.clone(), *window);
         let adapter = Arc::new(Self {
             rules: settings.adapt.clone()?,
-            governor: post.governs.and_then(governor).map(Mutex::new),
-            blueprint: blueprint.clone(),
+            governor: has_origin.then(governor).flatten().map(Mutex::new),
+            prepared: prepared.clone(),
             clock: clock.clone(),
-            edges: edges.to_vec(),
-            addressees: post.addressees,
-            uplink: post.uplink,
+            edges,
+            router: router.clone(),
+            uplink,
             obeyed: Mutex::new(None),
         });
         adapter.obey(Orders::calm(settings));
@@ -89,7 +81,7 @@ impl Adapter {
 
     /// `None` for a signal that no process of this run would send.
     pub fn receive(&self, signal: Signal) -> Option<()> {
-        let settings = &self.blueprint.settings;
+        let settings = &self.prepared.settings;
         let edges = settings.topology.edges;
         match signal {
             Signal::Load { first_edge, at, requests } => {
@@ -112,12 +104,12 @@ impl Adapter {
         if obeyed.replace(orders) == Some(orders) {
             return;
         }
-        let settings = &self.blueprint.settings;
+        let settings = &self.prepared.settings;
         let tti: Tti =
             tti(self.rules.crowd_tti.filter(|_| orders.crowd).unwrap_or(settings.cache.tti));
-        self.addressees.set_invalidator_tti(tti);
-        for edge in &self.edges {
-            if let Some(cache) = &edge.cache {
+        self.router.set_invalidator_tti(tti);
+        for (edge, role) in &self.edges {
+            if let Some(cache) = edge.cache() {
                 // A shared cache is in use for as long as the first spare edge is.
                 let keeper = u32::from(edge.id);
                 let keeper = if self.rules.shared_cache {
@@ -128,12 +120,12 @@ impl Adapter {
                 cache.set_enabled(orders.caching && keeper < orders.serving);
                 cache.set_tti(tti);
             }
-            edge.duty.iter().for_each(|duty| duty.take(orders));
+            role.take(orders);
         }
     }
 
     fn one_way(&self) -> Nanos {
-        nanos(self.blueprint.settings.topology.wan_rtt) / 2
+        nanos(self.prepared.settings.topology.wan_rtt) / 2
     }
 
     fn send(self: &Arc<Self>, signal: Signal) {
@@ -156,11 +148,10 @@ impl Adapter {
     }
 
     async fn keep_reporting(self: Arc<Self>) {
-        let Some(first_edge) = self.edges.first().map(|edge| edge.id) else { return };
+        let Some(first_edge) = self.edges.first().map(|(edge, _)| edge.id) else { return };
         loop {
             self.next_interval(0).await;
-            let duties = self.edges.iter().filter_map(|edge| edge.duty.as_ref());
-            let requests = duties.map(Duty::requests).sum();
+            let requests = self.edges.iter().map(|(_, role)| role.requests()).sum();
             self.send(Signal::Load { first_edge, at: self.clock.now(), requests });
         }
     }

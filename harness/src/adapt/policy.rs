@@ -6,7 +6,7 @@ use logs::{Rules, State, Watch};
 use scenarios::{Adapt, Caching, Settings};
 use serde::{Deserialize, Serialize};
 
-use crate::clock::{Nanos, nanos};
+use crate::runtime::{Nanos, nanos};
 
 /// Edges are let go only after this many light samples, as many as a crowd takes to end.
 const PATIENCE: usize = 10;
@@ -138,7 +138,7 @@ mod tests {
     use std::time::Duration;
 
     use super::*;
-    use crate::clock::SECOND;
+    use crate::runtime::SECOND;
 
     /// One home edge that takes 100 a second, sampled each second.
     fn policy(edges: u32, change: impl FnOnce(&mut Adapt)) -> Policy {

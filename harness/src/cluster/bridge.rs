@@ -15,15 +15,13 @@ use tokio::sync::mpsc::{UnboundedReceiver, unbounded_channel};
 
 use super::{
     broker::Broker,
-    protocol::{Traffic, decode, encode, token},
+    protocol::{Traffic, decode, encode},
 };
 use crate::{
     adapt::Signal,
-    clock::{Nanos, SECOND},
     edge::JournalEntry,
-    failure::{Failure, Result},
     node::{Assignment, Node, Uplink},
-    post::Letter,
+    runtime::{Envelope, Failure, Nanos, Result, SECOND},
 };
 
 const JOURNAL_EVERY: Duration = Duration::from_millis(100);
@@ -49,24 +47,24 @@ pub struct Bridge {
 }
 
 pub struct Outgoing {
-    letters: UnboundedReceiver<Letter>,
+    envelopes: UnboundedReceiver<Envelope>,
     journal: UnboundedReceiver<JournalEntry>,
     signals: UnboundedReceiver<Signal>,
 }
 
 pub fn uplink(clock_margin: Nanos, push_secret: String) -> (Uplink, Outgoing) {
-    let ((send_letter, letters), (send_entry, journal)) =
+    let ((send_letter, envelopes), (send_entry, journal)) =
         (unbounded_channel(), unbounded_channel());
     let (send_signal, signals) = unbounded_channel();
     (
         Uplink {
-            letters: send_letter,
+            envelopes: send_letter,
             journal: send_entry,
             signals: send_signal,
             clock_margin,
             push_secret,
         },
-        Outgoing { letters, journal, signals },
+        Outgoing { envelopes, journal, signals },
     )
 }
 
@@ -108,13 +106,13 @@ impl Bridge {
         traffic: &Mutex<Traffic>,
     ) {
         let Self { broker, prefix, subscriptions, keeps_ledger } = self;
-        let me = token();
+        let me = crate::runtime::token();
         let publish = async |topic: String, payload: Vec<u8>| {
             traffic.lock().note(payload.len());
             let _ = broker.client.publish(format!("{prefix}.{topic}"), payload.into()).await;
         };
         let send_letters = async {
-            while let Some((destination, message)) = outgoing.letters.recv().await {
+            while let Some((destination, message)) = outgoing.envelopes.recv().await {
                 let to =
                     if destination == Destination::Invalidator { "invalidator" } else { "edges" };
                 let about = message
@@ -167,7 +165,7 @@ impl Bridge {
                         Destination::Invalidator
                     };
                     decode(&message.payload)
-                        .and_then(|message| node.addressees.deliver((to, message)).ok())
+                        .and_then(|message| node.router.deliver((to, message)).ok())
                 };
                 traffic.lock().malformed += u64::from(understood.is_none());
             }
@@ -176,8 +174,8 @@ impl Bridge {
             let mut connected = broker.connected.subscribe();
             loop {
                 if let Ok(back) = connected.recv().await {
-                    node.recorder.event(
-                        node.clock.now(),
+                    node.context.recorder.event(
+                        node.context.clock.now(),
                         if back { "broker_back" } else { "broker_lost" },
                         name.into(),
                     );
@@ -217,7 +215,7 @@ fn take_batch(
     if batch.from == me {
         return Some(());
     }
-    let horizon = node.clock.now() + FUTURE;
+    let horizon = node.context.clock.now() + FUTURE;
     if batch.entries.iter().any(|entry| entry.at > horizon) {
         return None;
     }
@@ -226,6 +224,6 @@ fn take_batch(
     *latest = batch.number.max(*latest);
     let mut traffic = traffic.lock();
     traffic.lost_journals = traffic.lost_journals.saturating_add(lost);
-    batch.entries.into_iter().for_each(|entry| entry.record(&node.recorder));
+    batch.entries.into_iter().for_each(|entry| entry.record(&node.context.recorder));
     Some(())
 }

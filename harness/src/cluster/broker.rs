@@ -7,7 +7,7 @@ use clap::Args;
 use percent_encoding::percent_decode_str;
 use tokio::sync::broadcast;
 
-use crate::failure::{Failure, Result};
+use crate::runtime::{Failure, Result};
 
 #[derive(Args, Clone, Default)]
 #[command(next_help_heading = "Cluster")]

@@ -14,4 +14,3 @@ mod throwaway;
 
 pub use broker::BrokerOptions;
 pub use controller::{ClusterOptions, Controller};
-pub use protocol::{Role, token};

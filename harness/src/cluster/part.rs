@@ -12,12 +12,10 @@ use super::{
     protocol::{Goal, Stage, Start, Traffic, instant_of},
 };
 use crate::{
-    clock::Clock,
-    failure::{Failure, Result},
+    load::Ending,
     measure::{Collector, Live, Report, Window},
-    node::{Ending, Ready, Setup, Wiring},
-    stop::Stop,
-    workers,
+    node::{Ready, Setup, Wiring},
+    runtime::{Clock, Failure, Result, Stop, threads},
 };
 
 /// Dropping it stops the load.
@@ -55,7 +53,7 @@ impl Part {
         let (shared, (start, started)) = (Arc::new(Shared::default()), oneshot::channel());
         let (playing, ended) = (shared.clone(), shared.clone());
         let played =
-            workers::run(
+            threads::run(
                 settings,
                 move || async move { playing.play(place, setup, started).await },
             );
@@ -130,17 +128,17 @@ impl Shared {
     ) -> Result<Ending> {
         let setup = self.stop.or(setup).await?;
         let (window, cached) = (
-            Window::of(&setup.blueprint.settings),
-            setup.blueprint.settings.cache.mode.answers_reads,
+            Window::of(&setup.prepared.settings),
+            setup.prepared.settings.cache.mode.answers_reads,
         );
-        let (assignment, workload) = (setup.assignment.clone(), setup.blueprint.workload.clone());
+        let (assignment, workload) = (setup.assignment.clone(), setup.prepared.workload.clone());
         let ready = self.stop.or(Ready::new(setup)).await?;
         let mut bridge = Bridge::subscribe(place.broker, place.prefix, &assignment, cached).await?;
         let advertised = |address: std::net::SocketAddr| match &place.advertise {
             Some(host) => format!("{host}:{}", address.port()),
             None => address.to_string(),
         };
-        let listening = ready.addresses().into_iter().chain(ready.origin_address());
+        let listening = ready.addresses().into_iter();
         *self.stage.lock() = Stage::Ready(listening.map(advertised).collect());
 
         let outcome = async {
@@ -150,7 +148,7 @@ impl Shared {
             let (addresses, live) = (start.addresses, self.live.clone());
             let wiring = Wiring { window, addresses, live, routes: Default::default(), uplink: Some(uplink) };
             let node = self.finish.or(ready.start(Clock::real(instant_of(start.zero)), wiring)).await?;
-            let _ = self.running.set((node.clock.clone(), node.collector.clone()));
+            let _ = self.running.set((node.context.clock.clone(), node.collector.clone()));
             let drive = async {
                 let ending = node.drive(&self.stop).await?;
                 let named = |warning| format!("on agent {}, {warning}", place.name);

@@ -9,9 +9,10 @@ use scenarios::Plan;
 use serde::{Deserialize, Serialize, de::DeserializeOwned};
 
 use crate::{
-    clock::{Nanos, nanos},
+    load::Ending,
     measure::Live,
-    node::{Assignment, Ending},
+    node::Assignment,
+    runtime::{Nanos, nanos},
 };
 
 pub const VERSION: &str = env!("CARGO_PKG_VERSION");
@@ -31,12 +32,6 @@ pub fn agent_subject(id: &str) -> String {
 /// The prefix of the subjects of one variant of one run.
 pub fn variant_subject(run: &str, variant: u32) -> String {
     format!("flashbench.run.{run}.{variant}")
-}
-
-/// A random name that is safe in a subject.
-pub fn token() -> String {
-    use std::hash::{BuildHasher, RandomState};
-    format!("{:016x}{:016x}", RandomState::new().hash_one(0), RandomState::new().hash_one(1))
 }
 
 pub fn is_token(text: &str) -> bool {
@@ -90,11 +85,12 @@ pub struct Hello {
 #[derive(Serialize, Deserialize)]
 pub struct Order {
     pub run: String,
-    pub wish: Wish,
+    #[serde(rename = "wish")]
+    pub command: Command,
 }
 
 #[derive(Serialize, Deserialize)]
-pub enum Wish {
+pub enum Command {
     Claim,
     /// Only keeps the claim.
     Wait,

@@ -5,8 +5,7 @@ use std::{ffi::OsStr, path::Path, process::Stdio, time::Duration};
 use tempfile::TempDir;
 use tokio::process::{Child, Command};
 
-use super::protocol::token;
-use crate::failure::{Failure, Result};
+use crate::runtime::{Failure, Result};
 
 /// Runs its arguments until its input closes, which happens even if we are killed outright.
 const TETHER: &str = r#""$@" </dev/null & child=$!; read -r _; kill $child; wait"#;
@@ -28,7 +27,7 @@ impl LocalCluster {
         let server = candidates.find(|path| path.is_file()).ok_or_else(|| {
             Failure::input("--nats local needs nats-server, which is not installed; on Debian: apt-get install nats-server")
         })?;
-        let (folder, token) = (tempfile::tempdir().map_err(failed)?, token());
+        let (folder, token) = (tempfile::tempdir().map_err(failed)?, crate::runtime::token());
         // In a file that only we can read, since other users can see a command line.
         let config = tempfile::NamedTempFile::new_in(&folder).map_err(failed)?;
         std::fs::write(&config, format!("authorization {{ token: \"{token}\" }}\n"))

@@ -5,8 +5,8 @@
 
 use db::Settings;
 
-use super::{Edge, pool::Lease};
-use crate::{blueprint::excerpt, clock::nanos, measure::Caller};
+use super::Edge;
+use crate::{measure::Caller, origin::Lease, runtime::nanos, variant::excerpt};
 
 #[derive(Default)]
 pub(super) struct Client {
@@ -14,6 +14,8 @@ pub(super) struct Client {
     pub settings: Settings,
     /// A later statement of this script reads what the last one left on the connection.
     pub is_awaited: bool,
+    /// Those of this interaction that were answered at once.
+    pub hits: u64,
     kept: Option<Lease>,
 }
 
@@ -49,7 +51,7 @@ impl Client {
         if let Some(kept) = self.kept.take() {
             return Ok(kept);
         }
-        let settings = &edge.blueprint.settings;
+        let settings = &edge.prepared.settings;
         // Browsers are dealt to the edges in turn, so this numbers an edge's own browsers.
         let preferred = (caller.browser / settings.topology.edges) as usize;
         let patience = nanos(settings.database.query_timeout);
@@ -60,13 +62,13 @@ impl Client {
 
     /// Call it after every statement outside a transaction, and at the end of one.
     pub async fn give_back(&mut self, edge: &Edge, caller: Caller, mut lease: Lease) {
-        let sessions = &edge.blueprint.sessions;
+        let sessions = &edge.prepared.sessions;
         if !lease.can_be_shared()
             && !lease.is_broken()
             && !self.is_awaited
             && sessions.may_read_back
         {
-            let needs_key = edge.answers_reads() && !lease.has_known_settings();
+            let needs_key = edge.answers_reads && !lease.has_known_settings();
             if sessions.shares_connections || needs_key || lease.has_unknown_meaning() {
                 count(edge, caller, Box::pin(lease.read_back(&sessions.defaults)).await.into());
             }
@@ -82,7 +84,7 @@ impl Client {
 
     /// Gives up the connection, unless it still has something of the client's.
     pub async fn end_script(&mut self, edge: &Edge, caller: Caller) {
-        let (sessions, Some(mut lease)) = (&edge.blueprint.sessions, self.kept.take()) else {
+        let (sessions, Some(mut lease)) = (&edge.prepared.sessions, self.kept.take()) else {
             return;
         };
         if sessions.shares_connections && sessions.kept_for_good.is_none() && lease.held().is_some()

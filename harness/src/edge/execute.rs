@@ -11,14 +11,12 @@ impl Edge {
         connection: &mut Connection,
         call: &Call<'_>,
     ) -> db::Result<Rows> {
-        let sessions = &self.blueprint.sessions;
+        let sessions = &self.prepared.sessions;
         if sessions.handling[call.template].is_plain
             && (sessions.prepares_in_transactions || !connection.in_transaction())
             && connection.held().is_none()
         {
-            return connection
-                .execute(&self.blueprint.statements[call.template], call.params)
-                .await;
+            return connection.execute(&self.prepared.statements[call.template], call.params).await;
         }
         Box::pin(self.execute_and_note(connection, call)).await
     }
@@ -28,9 +26,9 @@ impl Edge {
         connection: &mut Connection,
         call: &Call<'_>,
     ) -> db::Result<Rows> {
-        let sessions = &self.blueprint.sessions;
+        let sessions = &self.prepared.sessions;
         let (handling, statement) =
-            (&sessions.handling[call.template], &self.blueprint.statements[call.template]);
+            (&sessions.handling[call.template], &self.prepared.statements[call.template]);
         let effects = &handling.effects;
         let prepares = sessions.prepares_in_transactions || !connection.in_transaction();
         let rows = match call.text {
@@ -43,7 +41,7 @@ impl Edge {
             }
             None => connection.execute_once(statement, call.params).await,
         };
-        let sql = call.text.unwrap_or(&self.blueprint.declared[call.template].sql);
+        let sql = call.text.unwrap_or(&self.prepared.declared[call.template].sql);
         connection.note(effects, sql, call.params, rows.is_ok());
         rows
     }
@@ -58,7 +56,7 @@ impl Edge {
         // MySQL's errors do not say whether one is open.
         let is_unknown = rows.is_err()
             && connection.engine() == Engine::MySql
-            && self.blueprint.sessions.handling[call.template].effects.is_piecemeal;
+            && self.prepared.sessions.handling[call.template].effects.is_piecemeal;
         if is_unknown || connection.in_transaction() {
             return Box::pin(close_transaction(connection, rows)).await;
         }

@@ -1,4 +1,4 @@
-//! An edge's web server, and the headers by which our browsers and edges keep the books.
+//! An edge's web server, and the headers by which our browsers and edges account for a request.
 
 use std::{
     hash::{DefaultHasher, Hash, Hasher},
@@ -18,11 +18,14 @@ use axum::{
 use futures_util::FutureExt;
 use workload::{App, Error, Page};
 
-use super::{Attempts, Edge, EdgeSession, papers};
-use crate::{measure::Caller, web::ConnectionNumber};
+use super::{
+    Attempts, Edge, EdgeSession,
+    headers::{self, CAUSE},
+};
+use crate::{measure::Caller, runtime::web::ConnectionNumber};
 
 pub const CALLER: HeaderName = HeaderName::from_static("x-flashbench-caller");
-pub const CAUSE: HeaderName = HeaderName::from_static("x-flashbench-cause");
+
 const RETRIES: HeaderName = HeaderName::from_static("x-flashbench-retries");
 const COMMITTED: HeaderName = HeaderName::from_static("x-flashbench-may-have-committed");
 
@@ -54,17 +57,17 @@ async fn answer(edge: Arc<Edge>, app: Arc<dyn App>, request: Request) -> Respons
     let Some(caller) = read_caller(&head, &edge) else {
         return (StatusCode::BAD_REQUEST, format!("{CALLER} is malformed")).into_response();
     };
-    let Some(papers) = papers::read(&head.headers, &edge) else {
-        return (StatusCode::BAD_REQUEST, format!("{} is malformed", papers::PAPERS))
+    let Some(hints) = headers::read(&head.headers, &edge) else {
+        return (StatusCode::BAD_REQUEST, format!("{} is malformed", headers::HINTS))
             .into_response();
     };
     let mut work = Box::pin(async move {
         let query = form.as_deref().or(head.uri.query()).unwrap_or("");
         let mut session = EdgeSession::new(edge, caller);
-        session.papers = papers;
+        session.hints = hints;
         let page = session.serve(&*app, workload::Request { path: head.uri.path(), query }).await;
         let mut response = respond(page, session.attempts);
-        papers::stamp(&mut response, session.attempts, session.edge(), &head.uri);
+        headers::stamp(&mut response, session.attempts, session.edge(), &head.uri);
         response
     });
     // A client that hangs up cancels this function. Work that has reached the database must go on
@@ -108,7 +111,7 @@ fn respond(page: workload::Result<Page>, attempts: Attempts) -> Response {
 
 pub fn read_attempts(headers: &HeaderMap) -> Attempts {
     let retries = headers.get(RETRIES).and_then(|value| value.to_str().ok()?.parse().ok());
-    let (wrote, referral) = papers::read_stamps(headers);
+    let (wrote, referral) = headers::read_stamps(headers);
     Attempts {
         retries: retries.unwrap_or(0),
         may_have_committed: headers.contains_key(COMMITTED),
@@ -153,7 +156,7 @@ fn read_caller(head: &Parts, edge: &Edge) -> Option<Caller> {
         .next()??
         .try_into()
         .ok()
-        .filter(|group| usize::from(*group) < edge.blueprint.settings.browsers.len())?;
+        .filter(|group| usize::from(*group) < edge.prepared.settings.browsers.len())?;
     let (browser, session, measured) = (fields.next()??, fields.next()??, fields.next()?? == 1);
     Some(Caller { edge: edge.id, group, browser, session, measured })
 }

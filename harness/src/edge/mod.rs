@@ -1,74 +1,116 @@
 //! An edge server: the application, its cache, and its connections to the origin.
 
-mod audit;
+mod answer;
+mod cache;
 mod client;
-mod content_aware;
 mod execute;
+pub mod headers;
+mod hooks;
 pub mod http;
-mod origin;
-pub mod papers;
-mod pool;
-mod queue;
 mod read;
-mod replica;
+mod router;
 mod session;
-pub mod store;
 mod transaction;
 mod workers;
 mod write;
 
 use std::sync::{Arc, atomic::AtomicU64};
 
-pub use audit::Auditor;
-pub use content_aware::ContentAware;
-use db::{Settings, Value};
-use flashcbc::{Cache, Param, TemplateId};
-pub use origin::Origin;
-pub use pool::Pool;
-pub use replica::Replicas;
+pub use cache::{DiskMeter, Entry};
+use db::{Connector, Settings, Value};
+use flashcbc::{Param, TemplateId};
+pub use hooks::{Admission, HitObserver, Hooks, QueryObserver, Referral, RequestHints, Routing};
+pub use router::MessageRouter;
 pub use session::{Attempts, EdgeSession};
 use smallvec::SmallVec;
-pub use store::Entry;
-pub use workers::Workers;
-pub use write::{Journal, JournalEntry};
+pub use write::JournalEntry;
 
+use self::{answer::Answer, cache::Cache, workers::Workers};
 use crate::{
-    blueprint::Blueprint,
-    clock::{Clock, Nanos},
     measure::{Caller, QueryKind, QuerySample, Recorder, Sample},
+    origin::{Origin, Pool},
+    runtime::{Clock, Nanos, Outbox, Result, Shards},
+    variant::{PreparedVariant, RunContext},
 };
 
 pub struct Edge {
     pub id: u16,
-    pub blueprint: Arc<Blueprint>,
-    pub clock: Clock,
-    pub recorder: Recorder,
-    pub origin: Arc<Origin>,
-    pub pool: Pool,
-    pub workers: Workers,
-    /// `None` in the modes `none` and `replica`.
-    pub cache: Option<Arc<Cache<Arc<Entry>>>>,
-    /// How long a look-up takes to reach a cache that is shared, and to come back.
-    pub cache_rtt: Nanos,
-    pub duty: Option<crate::adapt::Duty>,
-    pub content_aware: Option<ContentAware>,
-    pub replica: Option<replica::Replica>,
-    pub journal: Journal,
-    pub auditor: Option<Auditor>,
+    pub prepared: Arc<PreparedVariant>,
+    clock: Clock,
+    recorder: Recorder,
+    origin: Arc<Origin>,
+    pool: Pool,
+    answer: Box<dyn Answer>,
+    /// Whether the mode answers any read itself. If not, there is nothing for the ledger to judge.
+    answers_reads: bool,
+    hooks: Hooks,
+    /// `None` on the real clock, where an edge's own work takes the time that it takes.
+    workers: Option<Workers>,
     /// Numbers the draws of [`workload::Handle::random`].
-    pub chance: AtomicU64,
+    draws: AtomicU64,
+}
+
+/// A process's edges, with all their connections made.
+pub struct Connected {
+    pools: Vec<(u32, Pool)>,
+    answers: answer::Start,
+}
+
+impl Connected {
+    pub async fn open(
+        prepared: &PreparedVariant,
+        ids: &[u32],
+        origin: &Connector,
+        shards: &Shards,
+    ) -> Result<Self> {
+        let answers = answer::connect(prepared, ids, origin).await?;
+        let (mut pools, size) = (Vec::new(), prepared.settings.database.connections as usize);
+        for &id in ids {
+            pools.push((id, Pool::open_sharded(origin.clone(), size, shards, id).await?));
+        }
+        Ok(Self { pools, answers })
+    }
+
+    pub fn start(
+        self,
+        context: &RunContext,
+        outbox: &Outbox,
+        hooks: impl Fn(u32) -> Hooks,
+    ) -> Result<Vec<Arc<Edge>>> {
+        let RunContext { prepared, clock, recorder, .. } = context;
+        let origin = Arc::new(Origin::of(context)?);
+        let edge = |((id, pool), answer)| Edge {
+            id: id as u16,
+            prepared: prepared.clone(),
+            clock: clock.clone(),
+            recorder: recorder.clone(),
+            origin: origin.clone(),
+            pool,
+            answer,
+            answers_reads: prepared.settings.cache.mode.answers_reads,
+            hooks: hooks(id),
+            workers: prepared.is_simulated().then(|| Workers::of(&prepared.settings.topology)),
+            draws: (u64::from(id) << 48).into(),
+        };
+        Ok(self
+            .pools
+            .into_iter()
+            .zip((self.answers)(context, outbox)?)
+            .map(edge)
+            .map(Arc::new)
+            .collect())
+    }
 }
 
 impl Edge {
-    /// Whether it answers reads itself. If not, there is nothing for the ledger to judge.
-    fn answers_reads(&self) -> bool {
-        self.cache.is_some() || self.replica.is_some()
+    pub fn cache(&self) -> Option<&Arc<Cache>> {
+        self.answer.cache()
     }
 
     /// What a read's result is cached under.
     #[inline]
     fn key<'a>(&self, call: &Call<'a>, settings: &Settings) -> Key<'a> {
-        (self.blueprint.cached_as[call.template], key_params(call.params, settings))
+        (self.prepared.cached_as[call.template], key_params(call.params, settings))
     }
 
     fn count(&self, call: &Call, kind: QueryKind, answered: Nanos, origin: Nanos) {
@@ -88,11 +130,11 @@ type Key<'a> = (TemplateId, SmallVec<[Param<'a>; 8]>);
 
 /// One query, as the application sent it.
 #[derive(Clone, Copy)]
-struct Call<'a> {
-    caller: Caller,
-    template: usize,
+pub struct Call<'a> {
+    pub caller: Caller,
+    pub template: usize,
     text: Option<&'a str>,
-    params: &'a [Value],
+    pub params: &'a [Value],
     asked: Nanos,
     needs: Freshness,
 }

@@ -1,4 +1,4 @@
-//! A read outside any transaction.
+//! What every way of answering a read is made of: fetching, joining a fetch, and counting.
 
 use std::{
     future::poll_fn,
@@ -11,12 +11,15 @@ use std::{
 };
 
 use db::{ErrorKind, Rows, Settings};
-use flashcbc::{Cache, Source, Time};
+use flashcbc::{Source, Time};
+use futures_util::{TryFutureExt, future::Either};
+use workload::Reply;
 
-use super::{Call, Edge, Entry, Freshness, Key, client::Client, origin::Errand};
+use super::{Cache, Call, Edge, Entry, Key, client::Client};
 use crate::{
-    clock::{Nanos, nanos, seconds},
     measure::{Fact, Provenance, QueryKind, Sample},
+    origin::OriginOp,
+    runtime::{Nanos, nanos, seconds},
 };
 
 /// The origin's answer.
@@ -29,28 +32,16 @@ pub(super) struct Fetched<T> {
 }
 
 impl Edge {
-    pub(super) fn try_hit(&self, call: &Call, client: &Client) -> Option<Arc<Rows>> {
-        let cache = self.cache.as_ref().filter(|_| {
-            self.content_aware.is_none() && self.cache_rtt == 0 && client.may_share_results()
-        })?;
-        let entry = look_up(cache, call, &self.key(call, &client.settings))?;
-        Some(self.serve_hit(call, &client.settings, &entry, call.asked))
-    }
-
-    /// `served` is no later than the look-up, so a commit in between cannot outdate the hit.
-    fn serve_hit(
-        &self,
-        call: &Call,
-        settings: &Settings,
-        entry: &Arc<Entry>,
-        served: Nanos,
-    ) -> Arc<Rows> {
-        let answered = if self.clock.is_virtual() {
-            served + crate::costs::HIT + self.file_time()
-        } else {
-            self.clock.now()
-        };
-        self.count_hit(call, settings, entry, served, answered)
+    /// Counts the query if it fails. This is the one box that a query needs.
+    pub(super) fn reply<'a>(
+        &'a self,
+        call: Call<'a>,
+        work: impl Future<Output = db::Result<Arc<Rows>>> + Send + 'a,
+    ) -> Reply<'a> {
+        Either::Right(Box::pin(work.map_err(move |error| {
+            self.count(&call, QueryKind::Failed, self.clock.now(), 0);
+            workload::Error::Db(error)
+        })))
     }
 
     #[inline]
@@ -67,8 +58,8 @@ impl Edge {
             served,
             Sample::Hit { source, caller: call.caller, template: call.template as u32, latency },
         );
-        if let Some(auditor) = &self.auditor {
-            auditor.submit(call, settings, entry, served);
+        if let Some(observer) = &self.hooks.on_hit {
+            observer.hit(call, settings, entry, served);
         }
         entry.rows.clone()
     }
@@ -81,91 +72,28 @@ impl Edge {
         self.count(call, QueryKind::Cached, answered, 0);
     }
 
-    pub(super) async fn read(&self, call: Call<'_>, client: &mut Client) -> db::Result<Arc<Rows>> {
-        let kind = match (&self.content_aware, &self.cache, &self.replica) {
-            (None, None, None) => QueryKind::Fetched,
-            _ if !client.may_share_results() => QueryKind::Bypassed,
-            // Boxed, or every uncached query would carry these larger futures around.
-            (Some(local), ..) => return Box::pin(local.read(self, call, client)).await,
-            (_, Some(cache), _) => return Box::pin(self.read_cache(cache, call, client)).await,
-            _ if self.needs_origin(&call) => QueryKind::Bypassed,
-            (.., Some(replica)) => {
-                return Box::pin(self.read_replica(replica, &call, &client.settings)).await;
-            }
-        };
-        self.read_origin(&call, client, kind).await
-    }
-
-    pub(super) async fn read_origin(
-        &self,
-        call: &Call<'_>,
-        client: &mut Client,
-        kind: QueryKind,
-    ) -> db::Result<Arc<Rows>> {
-        let fetched = self.fetch(call, client, || ()).await?;
-        self.count(call, kind, fetched.answered, fetched.took);
-        Ok(Arc::new(fetched.rows))
-    }
-
-    async fn read_cache(
-        &self,
-        cache: &Cache<Arc<Entry>>,
-        call: Call<'_>,
-        client: &mut Client,
-    ) -> db::Result<Arc<Rows>> {
-        let (settings, key) = (client.settings.clone(), &self.key(&call, &client.settings));
-        self.clock.sleep(self.cache_rtt).await;
-        let floor = match call.needs {
-            _ if self.must_not_join(client) => {
-                let now = self.clock.now();
-                if let Some(entry) = look_up(cache, &call, key) {
-                    return Ok(self.serve_hit(&call, &settings, &entry, now));
-                }
-                Some(now)
-            }
-            Freshness::Any => None,
-            Freshness::After(write) => Some(write),
-            Freshness::Uncached => Some(self.clock.now()),
-        };
-        let (mut origin, mut was_evicted) = (0, false);
-        let fetch = async {
-            was_evicted = floor.is_none() && cache.was_evicted(key.0, &key.1);
-            let Fetched { rows, took, noted, .. } = self.fetch_to_keep(&call, client, key).await?;
-            origin = took;
-            let bytes = rows.bytes();
-            Ok((Arc::new(Entry::new(Arc::new(rows), noted)), bytes))
-        };
-        let (entry, how) = self.through(cache, key, floor, fetch).await?;
-        let now = self.clock.now();
-        let kind = match how {
-            Source::Hit => return Ok(self.serve_hit(&call, &settings, &entry, now)),
-            Source::Joined => {
-                self.count_join(&call, &entry, now + self.file_time());
-                return Ok(entry.rows.clone());
-            }
-            Source::Fetched if was_evicted => QueryKind::Evicted,
-            Source::Fetched if call.needs != Freshness::Uncached => QueryKind::Fetched,
-            _ => QueryKind::Bypassed,
-        };
-        self.count(&call, kind, now + self.file_time(), origin);
-        Ok(entry.rows.clone())
+    pub(super) fn read_origin<'a>(&'a self, call: Call<'a>, client: &'a mut Client) -> Reply<'a> {
+        self.reply(call, async move {
+            let fetched = self.fetch(&call, client, || ()).await?;
+            self.count(&call, self.kind_of_uncached(call.template), fetched.answered, fetched.took);
+            Ok(Arc::new(fetched.rows))
+        })
     }
 
     /// The reader that it would wait for may be waiting for the connection that this one keeps.
     pub(super) fn must_not_join(&self, client: &Client) -> bool {
-        client.keeps_connection() && self.blueprint.sessions.shares_connections
+        client.keeps_connection() && self.prepared.sessions.shares_connections
     }
 
     /// Reads through the cache, and waits for others' fetches no longer than for a query.
     pub(super) async fn through(
         &self,
-        cache: &Cache<Arc<Entry>>,
+        cache: &Cache,
         (template, params): &Key<'_>,
         floor: Option<Nanos>,
         fetch: impl Future<Output = db::Result<(Arc<Entry>, usize)>>,
     ) -> db::Result<(Arc<Entry>, Source)> {
-        // The virtual clock has no query timeout.
-        let waits_for_others = AtomicBool::new(!self.clock.is_virtual());
+        let waits_for_others = AtomicBool::new(self.prepared.query_timeout().is_some());
         let fetch = pin!(fetch);
         let fetch = |_| {
             waits_for_others.store(false, Relaxed);
@@ -177,7 +105,7 @@ impl Edge {
                 Some(floor) => cache.read_after(*template, params, floor, fetch).await,
             }
         });
-        let settings = &self.blueprint.settings;
+        let settings = &self.prepared.settings;
         let limit = nanos(settings.database.query_timeout);
         let mut timeout =
             pin!(self.clock.sleep(limit.saturating_add(nanos(settings.topology.wan_rtt))));
@@ -214,7 +142,7 @@ impl Edge {
     ) -> db::Result<Fetched<Arc<Provenance>>> {
         let watch = || {
             let (now, tags) =
-                (self.clock.now(), self.blueprint.templates.read_tags(*template, params));
+                (self.clock.now(), self.prepared.templates.read_tags(*template, params));
             let source = Provenance::new(now, tags.collect());
             self.recorder.record(now, Sample::Fact(Fact::Fetch(source.clone())));
             source
@@ -229,25 +157,16 @@ impl Edge {
         on_arrival: impl FnOnce() -> T,
     ) -> db::Result<Fetched<T>> {
         let mut connection = client.connection(self, call.caller).await?;
-        let ((noted, rows), visit) = {
+        let ((noted, rows), trip) = {
             // Pinned here, or the visit would hold, and copy, the driver's large future twice over.
             let work =
                 pin!(async { (on_arrival(), self.execute_alone(&mut connection, call).await) });
-            let (errand, riding) = (Errand::Template(call.template), client.pipeline.ride());
-            self.origin.visit(errand, self.clock.now(), riding, work).await
+            let (op, riding) = (OriginOp::Template(call.template), client.pipeline.ride());
+            self.origin.send(op, self.clock.now(), riding, work).await
         };
-        self.pool.way_back(visit.took);
-        let answered = self.origin.come_home(&visit).await;
+        self.pool.way_back(trip.took);
+        let answered = self.origin.travel_back(&trip).await;
         client.give_back(self, call.caller, connection).await;
-        Ok(Fetched { rows: rows?, took: visit.took, answered, noted })
-    }
-}
-
-#[inline]
-fn look_up(cache: &Cache<Arc<Entry>>, call: &Call, (template, params): &Key) -> Option<Arc<Entry>> {
-    match call.needs {
-        Freshness::Any => cache.try_hit(*template, params),
-        Freshness::After(write) => cache.try_hit_after(*template, params, Time::from_nanos(write)),
-        Freshness::Uncached => None,
+        Ok(Fetched { rows: rows?, took: trip.took, answered, noted })
     }
 }

@@ -6,24 +6,23 @@ use std::{
     time::Duration,
 };
 
-use db::Value;
-use flashcbc::{Param, TemplateId};
+use db::{Rows, Value};
+use flashcbc::{Param, TemplateId, Write};
 use futures_util::future::Either;
 use rand::Rng;
 use workload::{App, BoxFuture, Error, Handle, Page, Reply, Request, Result, Session, Work};
 
 use super::{
-    Call, Edge, Freshness, cache_params,
+    Call, Edge, Freshness, Referral, RequestHints, cache_params,
     client::{Client, Pipeline},
     execute::{close_transaction, execute_text},
-    origin::Errand,
+    key_params,
     transaction::Transaction,
 };
 use crate::{
-    adapt::{Papers, Referral},
-    clock::{Nanos, nanos},
-    measure::{Caller, QueryKind},
-    trace::{SessionTrace, Tracer},
+    measure::Caller,
+    origin::OriginOp,
+    runtime::{Nanos, nanos},
 };
 
 pub struct EdgeSession {
@@ -32,13 +31,13 @@ pub struct EdgeSession {
     /// Of the current interaction.
     pub attempts: Attempts,
     /// Of the current request.
-    pub papers: Papers,
+    pub hints: RequestHints,
     /// Its first write was let through, so the rest must be too.
     writing: bool,
     transaction: Option<Box<Transaction>>,
     client: Client,
-    hits: u64,
-    trace: Option<SessionTrace>,
+    /// For the observer of queries, which hears of them at the commit.
+    uncommitted: Vec<Write>,
 }
 
 #[derive(Clone, Copy, Debug, Default)]
@@ -53,15 +52,14 @@ pub struct Attempts {
 impl EdgeSession {
     pub fn new(edge: Arc<Edge>, caller: Caller) -> Self {
         Self {
-            trace: edge.blueprint.tracer.get().map(Tracer::session),
             edge,
             caller,
             attempts: Attempts::default(),
-            papers: Papers::default(),
+            hints: RequestHints::default(),
             writing: false,
             transaction: None,
             client: Client::default(),
-            hits: 0,
+            uncommitted: Vec::new(),
         }
     }
 
@@ -82,8 +80,9 @@ impl EdgeSession {
 
     /// Tries again after a deadlock or serialization failure, unless that could repeat a commit.
     pub async fn run(&mut self, work: &mut dyn Work) -> Result<()> {
-        if let Some(duty) = &self.edge.duty {
-            (self.writing, self.attempts.referral) = (false, duty.admit(self.caller, self.papers));
+        if let Some(admission) = &self.edge.hooks.admission {
+            (self.writing, self.attempts.referral) =
+                (false, admission.admit(self.caller, self.hints));
             self.attempts.referral.map_or(Ok(()), |referral| Err(Error::from(referral)))?;
         }
         let outcome = loop {
@@ -96,7 +95,7 @@ impl EdgeSession {
             }
             let again = matches!(&outcome, Err(Error::Db(error)) if error.is_retryable())
                 && !self.attempts.may_have_committed
-                && self.attempts.retries < self.edge.blueprint.settings.database.retries;
+                && self.attempts.retries < self.edge.prepared.settings.database.retries;
             if !again {
                 break outcome;
             }
@@ -108,20 +107,20 @@ impl EdgeSession {
         if self.writing && self.attempts.may_have_committed {
             self.attempts.wrote = Some(self.edge.clock.now());
         }
-        let hits = std::mem::take(&mut self.hits);
-        if self.edge.clock.is_virtual() && !matches!(self.attempts.referral, Some(Referral::To(_)))
-        {
-            let done = self.edge.workers.book(self.edge.clock.now(), hits);
-            self.edge.clock.sleep_until(done).await;
+        let hits = std::mem::take(&mut self.client.hits);
+        if !matches!(self.attempts.referral, Some(Referral::To(_))) {
+            self.edge.finish_page(hits).await;
         }
         outcome
     }
 
     /// Sends the request elsewhere, or refuses it, at its first write.
     fn admit_write(&mut self, template: usize) -> Result<()> {
-        let (Some(duty), false) = (&self.edge.duty, self.writing) else { return Ok(()) };
-        if self.edge.blueprint.templates.invalidates(TemplateId::from_index(template)) {
-            self.attempts.referral = duty.admit_write(self.caller, self.papers);
+        let (Some(admission), false) = (&self.edge.hooks.admission, self.writing) else {
+            return Ok(());
+        };
+        if self.edge.prepared.templates.invalidates(TemplateId::from_index(template)) {
+            self.attempts.referral = admission.admit_write(self.caller, self.hints);
             self.writing = self.attempts.referral.is_none();
         }
         self.attempts.referral.map_or(Ok(()), |referral| Err(referral.into()))
@@ -136,44 +135,66 @@ impl EdgeSession {
         if let Err(referred) = self.admit_write(template) {
             return Either::Left(ready(Err(referred)));
         }
-        let needs = match self.papers {
-            Papers { no_cache: true, .. } => Freshness::Uncached,
-            Papers { wrote_elsewhere, .. } => {
+        let needs = match self.hints {
+            RequestHints { no_cache: true, .. } => Freshness::Uncached,
+            RequestHints { wrote_elsewhere, .. } => {
                 wrote_elsewhere.map_or(Freshness::Any, Freshness::After)
             }
         };
         let Self { edge, transaction, client, attempts, .. } = self;
         let edge = &*edge;
-        client.is_awaited = edge.blueprint.sessions.handling[template].is_awaited;
+        client.is_awaited = edge.prepared.sessions.handling[template].is_awaited;
         let call =
             Call { caller: self.caller, template, text, params, asked: edge.clock.now(), needs };
-        let note_failure = move |error| {
-            edge.count(&call, QueryKind::Failed, edge.clock.now(), 0);
-            Error::Db(error)
-        };
         if let Some(transaction) = transaction {
-            let riding = client.pipeline.ride();
-            Either::Right(Box::pin(async move {
-                transaction.query(edge, call, riding).await.map_err(note_failure)
-            }))
-        } else if edge.blueprint.templates.invalidates(TemplateId::from_index(template)) {
-            let committed = &mut attempts.may_have_committed;
-            Either::Right(Box::pin(async move {
-                edge.write(call, client, committed).await.map_err(note_failure)
-            }))
-        } else if let Some(rows) = edge.try_hit(&call, client) {
-            self.hits += 1;
-            Either::Left(ready(Ok(rows)))
+            edge.reply(call, transaction.query(edge, call, client.pipeline.ride()))
+        } else if edge.prepared.templates.invalidates(TemplateId::from_index(template)) {
+            edge.reply(call, edge.write(call, client, &mut attempts.may_have_committed))
+        } else if client.may_share_results() {
+            edge.answer.read(edge, call, client)
         } else {
-            Either::Right(Box::pin(
-                async move { edge.read(call, client).await.map_err(note_failure) },
-            ))
+            edge.read_origin(call, client)
         }
     }
 
-    fn trace_end_of_transaction(&mut self, committed: bool) {
-        if let Some(trace) = &mut self.trace {
-            trace.end_transaction(self.caller, committed);
+    async fn route_observed(
+        &mut self,
+        template: usize,
+        text: Option<&str>,
+        params: &[Value],
+    ) -> Result<Arc<Rows>> {
+        let (edge, id) = (self.edge.clone(), TemplateId::from_index(template));
+        let (templates, settings) = (&edge.prepared.templates, self.client.settings.clone());
+        let is_cacheable = self.transaction.is_none()
+            && self.client.may_share_results()
+            && templates.caches(id, &cache_params(params));
+        let rows = self.route(template, text, params).await?;
+        let Some(observer) = &edge.hooks.on_query else { return Ok(rows) };
+        if is_cacheable {
+            let (cached_as, key) =
+                (edge.prepared.cached_as[template], key_params(params, &settings));
+            observer.read(self.caller, id, cached_as, &key, rows.bytes() as u64);
+            return Ok(rows);
+        }
+        observer.uncached(self.caller, id);
+        if templates.invalidates(id) {
+            let mut params = cache_params(params);
+            params.extend(rows.generated_key.map(Param::Int));
+            self.uncommitted.push(templates.write(id, &params));
+        }
+        if self.transaction.is_none() {
+            self.report_end(true);
+        }
+        Ok(rows)
+    }
+
+    fn report_end(&mut self, committed: bool) {
+        for write in self.uncommitted.drain(..).filter(|_| committed) {
+            self.edge
+                .hooks
+                .on_query
+                .iter()
+                .for_each(|observer| observer.commit(self.caller, &write));
         }
     }
 }
@@ -195,7 +216,7 @@ impl Work for Serving<'_> {
 
 impl Handle for EdgeSession {
     fn position(&self, name: &str) -> Option<usize> {
-        self.edge.blueprint.positions.get(name).copied()
+        self.edge.prepared.positions.get(name).copied()
     }
 
     fn send<'a>(
@@ -204,30 +225,10 @@ impl Handle for EdgeSession {
         text: Option<&'a str>,
         params: &'a [Value],
     ) -> Reply<'a> {
-        if self.trace.is_none() {
-            return self.route(template, text, params);
+        match self.edge.hooks.on_query {
+            None => self.route(template, text, params),
+            Some(_) => Either::Right(Box::pin(self.route_observed(template, text, params))),
         }
-        Either::Right(Box::pin(async move {
-            let settings = self.client.settings.clone();
-            let may_share = self.client.may_share_results();
-            let rows = self.route(template, text, params).await?;
-            if let Some(trace) = &mut self.trace {
-                let (blueprint, bytes) = (&self.edge.blueprint, rows.bytes() as u64);
-                let id = TemplateId::from_index(template);
-                if self.transaction.is_none()
-                    && may_share
-                    && blueprint.templates.caches(id, &cache_params(params))
-                {
-                    let key = super::key_params(params, &settings);
-                    trace.read(self.caller, id, blueprint.cached_as[template], &key, bytes);
-                } else {
-                    let mut params = cache_params(params);
-                    params.extend(rows.generated_key.map(Param::Int));
-                    trace.uncached(self.caller, id, &params, self.transaction.is_some());
-                }
-            }
-            Ok(rows)
-        }))
     }
 
     fn begin_with<'a>(&'a mut self, statement: Option<&'a str>) -> BoxFuture<'a, Result<()>> {
@@ -248,7 +249,7 @@ impl Handle for EdgeSession {
             let outcome = transaction
                 .commit(&self.edge, &mut self.client, &mut self.attempts.may_have_committed)
                 .await;
-            self.trace_end_of_transaction(outcome.is_ok());
+            self.report_end(outcome.is_ok());
             Ok(outcome?)
         })
     }
@@ -256,7 +257,7 @@ impl Handle for EdgeSession {
     fn rollback(&mut self) -> BoxFuture<'_, Result<()>> {
         Box::pin(async move {
             let Some(transaction) = self.transaction.take() else { return Ok(()) };
-            self.trace_end_of_transaction(transaction.has_committed);
+            self.report_end(transaction.has_committed);
             self.attempts.may_have_committed |= transaction.has_committed;
             Ok(transaction.rollback(&self.edge, &mut self.client).await?)
         })
@@ -268,12 +269,12 @@ impl Handle for EdgeSession {
             if let Some(transaction) = &mut self.transaction {
                 return Ok(transaction.control(edge, statement, riding).await?);
             }
-            let effects = edge.blueprint.sessions.effects_of(statement);
+            let effects = edge.prepared.sessions.effects_of(statement);
             let mut connection = self.client.connection(edge, self.caller).await?;
             let work = execute_text(&mut connection, statement, &effects);
-            let (mut outcome, visit) =
-                edge.origin.visit(Errand::Control, edge.clock.now(), riding, work).await;
-            edge.origin.come_home(&visit).await;
+            let (mut outcome, trip) =
+                edge.origin.send(OriginOp::Control, edge.clock.now(), riding, work).await;
+            edge.origin.travel_back(&trip).await;
             if connection.in_transaction() {
                 outcome = close_transaction(&mut connection, outcome).await;
             }
@@ -301,7 +302,7 @@ impl Handle for EdgeSession {
     }
 
     fn random(&mut self) -> u64 {
-        let draw = self.edge.chance.fetch_add(1, Relaxed);
-        workload::seeded(self.edge.blueprint.seed, "edge", draw).next_u64()
+        let draw = self.edge.draws.fetch_add(1, Relaxed);
+        workload::seeded(self.edge.prepared.seed, "edge", draw).next_u64()
     }
 }

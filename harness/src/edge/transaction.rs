@@ -15,13 +15,12 @@ use flashcbc::{TemplateId, Write};
 use sql::effects::Effects;
 use tokio::sync::OwnedMutexGuard;
 
-use super::{
-    Call, Edge, client::Client, execute::execute_text, origin::Errand, pool::Lease, write::Stage,
-};
+use super::{Call, Edge, client::Client, execute::execute_text, write::Stage};
 use crate::{
-    blueprint::Durability,
-    clock::Nanos,
     measure::{Caller, Sample},
+    origin::{Lease, OriginOp},
+    runtime::Nanos,
+    variant::Durability,
 };
 
 pub(super) struct Transaction {
@@ -53,7 +52,7 @@ struct Deferred {
 enum Leg {
     /// `template` is `None` for a statement that is not counted, or that failed.
     Trip {
-        errand: Errand,
+        op: OriginOp,
         riding: bool,
         template: Option<usize>,
         ran: Nanos,
@@ -76,8 +75,8 @@ impl Transaction {
         let embedded = connection.engine() == Engine::Sqlite;
         let at_origin = async { if embedded { Ok(()) } else { connection.begin(statement).await } };
         let riding = client.pipeline.ride();
-        let (mut begun, visit) = edge.origin.visit(Errand::Control, sent, riding, at_origin).await;
-        let back = edge.origin.come_home(&visit).await;
+        let (mut begun, trip) = edge.origin.send(OriginOp::Control, sent, riding, at_origin).await;
+        let back = edge.origin.travel_back(&trip).await;
         let deferred = edge
             .origin
             .lock_for_writing()
@@ -121,10 +120,10 @@ impl Transaction {
         };
         let rows = edge.execute(&mut self.connection, &call).await;
         deferred.legs.push(Leg::Trip {
-            errand: Errand::Template(call.template),
+            op: OriginOp::Template(call.template),
             riding,
             template: rows.is_ok().then_some(call.template),
-            ran: ran_since(edge, call.asked),
+            ran: edge.ran_since(call.asked),
             queued,
         });
         let rows = rows?;
@@ -133,13 +132,13 @@ impl Transaction {
     }
 
     pub async fn control(&mut self, edge: &Arc<Edge>, sql: &str, riding: bool) -> db::Result<()> {
-        let effects = &edge.blueprint.sessions.effects_of(sql);
+        let effects = &edge.prepared.sessions.effects_of(sql);
         let Some(deferred) = &mut self.deferred else {
             let statement = Statement::Control(sql, effects);
             return self.send(edge, statement, edge.clock.now(), riding).await.map(drop);
         };
         deferred.legs.push(Leg::Trip {
-            errand: Errand::Control,
+            op: OriginOp::Control,
             riding,
             template: None,
             ran: 0,
@@ -156,16 +155,16 @@ impl Transaction {
         sent: Nanos,
         riding: bool,
     ) -> db::Result<(Rows, Nanos, Nanos)> {
-        let (errand, effects, durability, write) = match statement {
+        let (op, effects, durability, write) = match statement {
             Statement::Control(_, effects) => {
-                (Errand::Control, effects, Durability::AtCommit, None)
+                (OriginOp::Control, effects, Durability::AtCommit, None)
             }
             Statement::Query(call) => {
-                let handling = &edge.blueprint.sessions.handling[call.template];
+                let handling = &edge.prepared.sessions.handling[call.template];
                 let writes =
-                    edge.blueprint.templates.invalidates(TemplateId::from_index(call.template));
-                let errand = Errand::Template(call.template);
-                (errand, &handling.effects, handling.durability, writes.then_some(call))
+                    edge.prepared.templates.invalidates(TemplateId::from_index(call.template));
+                let op = OriginOp::Template(call.template);
+                (op, &handling.effects, handling.durability, writes.then_some(call))
             }
         };
         let own = |key| write.and_then(|call| edge.write_of(call, key));
@@ -185,7 +184,7 @@ impl Transaction {
                 }
             }
         };
-        let (rows, visit) = edge.origin.visit(errand, sent, riding, work).await;
+        let (rows, trip) = edge.origin.send(op, sent, riding, work).await;
         let is_open = !is_mysql || self.connection.in_transaction();
         let all_stay = commits || (was_open && !is_open);
         let own_stays = all_stay
@@ -199,10 +198,10 @@ impl Transaction {
         }
         if !lasting.is_empty() {
             let writer = rows.is_ok().then_some(self.caller);
-            edge.journal(Stage::Committed, &lasting, edge.commit_time(&visit), writer);
+            edge.journal(Stage::Committed, &lasting, edge.commit_time(&trip), writer);
         }
-        edge.journal(Stage::Ended, &early, visit.finished, None);
-        let answered = edge.origin.come_home(&visit).await;
+        edge.journal(Stage::Ended, &early, trip.finished, None);
+        let answered = edge.origin.travel_back(&trip).await;
         edge.acknowledge(&self.connection, &lasting);
         self.has_committed |= (all_stay && self.has_written) || (own_stays && write.is_some());
         self.has_written |= write.is_some();
@@ -213,7 +212,7 @@ impl Transaction {
         } else if durability != Durability::AtOnce && (rows.is_ok() || self.is_in_doubt) {
             self.writes.extend(own(key));
         }
-        Ok((rows?, visit.took, answered))
+        Ok((rows?, trip.took, answered))
     }
 
     pub async fn pause(&mut self, edge: &Edge, duration: Nanos) {
@@ -240,27 +239,28 @@ impl Transaction {
             }
             outcome
         };
-        let mut captured = None;
-        let (outcome, visit) = if let Some(deferred) = deferred {
+        let mut undated = None;
+        let (outcome, trip) = if let Some(deferred) = deferred {
             let outcome = commit().await;
-            captured = edge.capture(outcome.is_ok() && !writes.is_empty());
+            undated = edge.answer.on_commit(outcome.is_ok() && !writes.is_empty());
             deferred.travel(edge, caller).await;
-            edge.origin.visit(Errand::Commit, edge.clock.now(), riding, async { outcome }).await
+            edge.origin.send(OriginOp::Commit, edge.clock.now(), riding, async { outcome }).await
         } else {
-            edge.origin.visit(Errand::Commit, edge.clock.now(), riding, commit()).await
+            edge.origin.send(OriginOp::Commit, edge.clock.now(), riding, commit()).await
         };
-        let errands = writes.iter().map(|write| Errand::Template(write.template().index()));
-        let shipped = edge.ship(captured, errands.chain([Errand::Commit]));
+        let ops = writes.iter().map(|write| OriginOp::Template(write.template().index()));
+        let dated = undated
+            .map(|date| date(ops.chain([OriginOp::Commit]).map(|it| edge.origin.cost(it)).sum()));
         if outcome.is_ok() {
-            let at = shipped.unwrap_or_else(|| edge.commit_time(&visit));
+            let at = dated.unwrap_or_else(|| edge.commit_time(&trip));
             edge.journal(Stage::Committed, &writes, at, Some(caller));
             edge.recorder.record(
-                visit.finished,
-                Sample::Commit { origin: visit.took, measured: caller.measured },
+                trip.finished,
+                Sample::Commit { origin: trip.took, measured: caller.measured },
             );
         }
-        edge.journal(Stage::Ended, &writes, shipped.unwrap_or(visit.finished), None);
-        edge.origin.come_home(&visit).await;
+        edge.journal(Stage::Ended, &writes, dated.unwrap_or(trip.finished), None);
+        edge.origin.travel_back(&trip).await;
         let may_stay =
             outcome.as_ref().err().is_none_or(|error| error.kind == db::ErrorKind::ConnectionLost);
         if may_stay {
@@ -273,18 +273,18 @@ impl Transaction {
 
     pub async fn rollback(mut self, edge: &Arc<Edge>, client: &mut Client) -> db::Result<()> {
         let riding = client.pipeline.ride();
-        let (outcome, visit) = if let Some(deferred) = self.deferred {
+        let (outcome, trip) = if let Some(deferred) = self.deferred {
             let outcome = self.connection.rollback().await;
             deferred.travel(edge, self.caller).await;
-            edge.origin.visit(Errand::Control, edge.clock.now(), riding, async { outcome }).await
+            edge.origin.send(OriginOp::Control, edge.clock.now(), riding, async { outcome }).await
         } else {
             edge.origin
-                .visit(Errand::Control, edge.clock.now(), riding, self.connection.rollback())
+                .send(OriginOp::Control, edge.clock.now(), riding, self.connection.rollback())
                 .await
         };
         let in_doubt = if self.is_in_doubt { &self.writes[..] } else { &[] };
-        edge.journal(Stage::Committed, in_doubt, visit.finished, None);
-        edge.origin.come_home(&visit).await;
+        edge.journal(Stage::Committed, in_doubt, trip.finished, None);
+        edge.origin.travel_back(&trip).await;
         edge.acknowledge(&self.connection, in_doubt);
         client.give_back(edge, self.caller, self.connection).await;
         outcome
@@ -295,9 +295,9 @@ impl Deferred {
     async fn travel(self, edge: &Edge, caller: Caller) {
         drop(self.write_lock);
         for leg in self.legs {
-            let (errand, riding, template, ran, queued) = match leg {
-                Leg::Trip { errand, riding, template, ran, queued } => {
-                    (errand, riding, template, ran, queued)
+            let (op, riding, template, ran, queued) = match leg {
+                Leg::Trip { op, riding, template, ran, queued } => {
+                    (op, riding, template, ran, queued)
                 }
                 Leg::Pause(duration) => {
                     edge.clock.sleep(duration).await;
@@ -305,8 +305,8 @@ impl Deferred {
                 }
             };
             let sent = edge.clock.now();
-            let ((), visit) = edge.origin.visit(errand, sent, riding, async {}).await;
-            let answered = edge.origin.come_home(&visit).await;
+            let ((), trip) = edge.origin.send(op, sent, riding, async {}).await;
+            let answered = edge.origin.travel_back(&trip).await;
             if let Some(template) = template {
                 let asked = sent.saturating_sub(ran + queued);
                 let kind = edge.kind_of_uncached(template);
@@ -321,14 +321,9 @@ impl Deferred {
                     },
                     kind,
                     answered,
-                    ran + visit.took,
+                    ran + trip.took,
                 );
             }
         }
     }
-}
-
-/// On the virtual clock the model alone says how long a statement takes.
-fn ran_since(edge: &Edge, start: Nanos) -> Nanos {
-    if edge.clock.is_virtual() { 0 } else { edge.clock.now().saturating_sub(start) }
 }

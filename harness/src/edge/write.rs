@@ -8,17 +8,13 @@ use std::sync::Arc;
 use db::{Connection, Rows};
 use flashcbc::{Param, Tag, TemplateId, Write};
 use serde::{Deserialize, Serialize};
-use tokio::sync::mpsc::UnboundedSender;
 
-use super::{
-    Call, Edge, cache_params,
-    client::Client,
-    origin::{Errand, Visit},
-};
+use super::{Call, Edge, cache_params, client::Client};
 use crate::{
-    blueprint::Durability,
-    clock::{MILLISECOND, Nanos},
     measure::{Caller, Fact, QueryKind, Recorder, Sample},
+    origin::{OriginOp, RoundTrip},
+    runtime::{MILLISECOND, Nanos},
+    variant::Durability,
 };
 
 /// A stage of a write, as the ledgers of other machines hear of it.
@@ -51,15 +47,12 @@ impl JournalEntry {
     }
 }
 
-/// Where else a write is reported: the other machines of a cluster, if there are any.
-pub type Journal = Option<UnboundedSender<JournalEntry>>;
-
 impl Edge {
     /// What the cache must hear of once this call has committed.
     pub(super) fn write_of(&self, call: &Call, generated_key: Option<i64>) -> Option<Write> {
         let (templates, template) =
-            (&self.blueprint.templates, TemplateId::from_index(call.template));
-        (self.answers_reads() && templates.invalidates(template)).then(|| {
+            (&self.prepared.templates, TemplateId::from_index(call.template));
+        (self.answers_reads && templates.invalidates(template)).then(|| {
             let mut params = cache_params(call.params);
             params.extend(generated_key.map(Param::Int));
             templates.write(template, &params)
@@ -67,9 +60,9 @@ impl Edge {
     }
 
     pub(super) fn kind_of_uncached(&self, template: usize) -> QueryKind {
-        match self.blueprint.templates.invalidates(TemplateId::from_index(template)) {
+        match self.prepared.templates.invalidates(TemplateId::from_index(template)) {
             true => QueryKind::Update,
-            false if self.answers_reads() => QueryKind::Bypassed,
+            false if self.answers_reads => QueryKind::Bypassed,
             false => QueryKind::Fetched,
         }
     }
@@ -81,10 +74,10 @@ impl Edge {
         at: Nanos,
         writer: Option<Caller>,
     ) {
-        if writes.is_empty() || (stage != Stage::Committed && self.auditor.is_none()) {
+        if writes.is_empty() || (stage != Stage::Committed && self.hooks.on_hit.is_none()) {
             return;
         }
-        let templates = &self.blueprint.templates;
+        let templates = &self.prepared.templates;
         let mut tags: Vec<_> =
             writes.iter().flat_map(|write| templates.write_tags(write)).collect();
         tags.sort_unstable();
@@ -93,7 +86,7 @@ impl Edge {
         for tags in tags.chunks(1000) {
             let writer = writer.map(|writer| (writer.browser, writer.session));
             let entry = JournalEntry { at, stage, tags: tags.into(), writer };
-            if let Some(journal) = &self.journal {
+            if let Some(journal) = &self.hooks.journal {
                 let _ = journal.send(entry.clone());
             }
             entry.record(&self.recorder);
@@ -101,8 +94,8 @@ impl Edge {
     }
 
     /// A commit was before the server's answer set out, and after its statement was sent.
-    pub(super) fn commit_time(&self, visit: &Visit) -> Nanos {
-        visit.finished.saturating_sub(self.pool.way_back(visit.took))
+    pub(super) fn commit_time(&self, trip: &RoundTrip) -> Nanos {
+        trip.finished.saturating_sub(self.pool.way_back(trip.took))
     }
 
     /// A write outside any transaction, which commits by itself.
@@ -119,14 +112,14 @@ impl Edge {
             let _only_writer = self.origin.lock_for_writing().await;
             self.journal(Stage::Began, intended.as_slice(), self.clock.now(), None);
             let rows = self.execute_alone(&mut connection, &call).await;
-            let captured = self.capture(rows.is_ok());
-            (rows, captured)
+            let undated = self.answer.on_commit(rows.is_ok());
+            (rows, undated)
         };
-        let errand = Errand::Template(call.template);
-        let ((rows, captured), visit) =
-            self.origin.visit(errand, self.clock.now(), client.pipeline.ride(), work).await;
-        let shipped = self.ship(captured, [errand]);
-        let handling = &self.blueprint.sessions.handling[call.template];
+        let op = OriginOp::Template(call.template);
+        let ((rows, undated), trip) =
+            self.origin.send(op, self.clock.now(), client.pipeline.ride(), work).await;
+        let dated = undated.map(|date| date(self.origin.cost(op)));
+        let handling = &self.prepared.sessions.handling[call.template];
         let may_stay = rows.is_ok()
             || connection.may_have_run()
             || handling.durability != Durability::AtCommit
@@ -136,24 +129,22 @@ impl Edge {
             Ok(Rows { generated_key: Some(key), .. }) => self.write_of(&call, Some(*key)),
             _ => intended.clone().filter(|_| may_stay),
         };
-        let (at, writer) = (
-            shipped.unwrap_or_else(|| self.commit_time(&visit)),
-            rows.is_ok().then_some(call.caller),
-        );
+        let (at, writer) =
+            (dated.unwrap_or_else(|| self.commit_time(&trip)), rows.is_ok().then_some(call.caller));
         self.journal(Stage::Committed, committed.as_slice(), at, writer);
-        self.journal(Stage::Ended, intended.as_slice(), shipped.unwrap_or(visit.finished), None);
-        let answered = self.origin.come_home(&visit).await;
+        self.journal(Stage::Ended, intended.as_slice(), dated.unwrap_or(trip.finished), None);
+        let answered = self.origin.travel_back(&trip).await;
         self.acknowledge(&connection, committed.as_slice());
         *may_have_committed |= may_stay;
         client.give_back(self, call.caller, connection).await;
         let rows = rows?;
-        self.count(&call, self.kind_of_uncached(call.template), answered, visit.took);
+        self.count(&call, self.kind_of_uncached(call.template), answered, trip.took);
         Ok(Arc::new(rows))
     }
 
     /// Tells the cache of writes that have taken effect, or may have.
     pub(super) fn acknowledge(self: &Arc<Self>, connection: &Connection, writes: &[Write]) {
-        match (writes, &self.cache) {
+        match (writes, self.cache()) {
             ([], _) => {}
             _ if connection.is_broken() => self.await_outcome(connection, writes),
             (_, Some(cache)) => cache.commit(writes),
@@ -164,7 +155,7 @@ impl Edge {
     /// The commit may yet happen, so conflicting reads bypass the cache until its connection is
     /// known to be finished. The ledger takes it to have happened, at either end of that time.
     fn await_outcome(self: &Arc<Self>, connection: &Connection, writes: &[Write]) {
-        let unknown = self.cache.as_ref().map(|cache| cache.begin_unknown(writes));
+        let unknown = self.cache().map(|cache| cache.begin_unknown(writes));
         let lost = connection.identity();
         self.journal(Stage::Began, writes, self.clock.now(), None);
         self.journal(Stage::Committed, writes, self.clock.now(), None);
@@ -175,7 +166,7 @@ impl Edge {
             }
             edge.journal(Stage::Committed, &writes, edge.clock.now(), None);
             edge.journal(Stage::Ended, &writes, edge.clock.now(), None);
-            if let (Some(cache), Some(unknown)) = (&edge.cache, unknown) {
+            if let (Some(cache), Some(unknown)) = (edge.cache(), unknown) {
                 cache.resolve(unknown);
             }
         });

@@ -5,7 +5,7 @@ use super::{
     ledger::{Finding, Ledger},
     tally::Tally,
 };
-use crate::clock::{Nanos, seconds};
+use crate::runtime::{Nanos, seconds};
 
 /// Enough to tell the story of a bad run, without growing with it.
 const MAX_EVENTS: usize = 500;

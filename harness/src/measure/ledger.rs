@@ -21,7 +21,7 @@ use smallvec::SmallVec;
 
 use self::history::History;
 use super::Caller;
-use crate::clock::{Nanos, SECOND};
+use crate::runtime::{Nanos, SECOND};
 
 /// A write conflicts with a read when they share a tag.
 pub type Tags = SmallVec<[Tag; 4]>;

@@ -5,7 +5,7 @@ use std::fmt::Write;
 use reports::{merge::max, mergeable};
 use serde::{Deserialize, Serialize};
 
-use crate::clock::{Nanos, seconds};
+use crate::runtime::{Nanos, seconds};
 
 mergeable! {
     #[derive(Clone, Copy, Debug, Default, Serialize, Deserialize)]

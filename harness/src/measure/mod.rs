@@ -6,6 +6,7 @@
 mod collector;
 mod ledger;
 mod live;
+pub mod metrics;
 mod recorder;
 mod report;
 mod sample;

@@ -8,7 +8,7 @@ use std::sync::{
 use parking_lot::Mutex;
 
 use super::{Sample, Window};
-use crate::clock::{Clock, MILLISECOND, Nanos, seconds};
+use crate::runtime::{Clock, MILLISECOND, Nanos, seconds};
 
 const BUFFERS: usize = 64;
 
@@ -94,7 +94,7 @@ impl Recorder {
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::clock::SECOND;
+    use crate::runtime::SECOND;
 
     #[tokio::test(start_paused = true)]
     async fn a_full_buffer_asks_for_pauses_and_those_in_the_measured_time_are_counted() {

@@ -8,7 +8,7 @@ use serde::{Deserialize, Serialize};
 use workload::{Effect, Effects};
 
 use super::Window;
-use crate::clock::{Nanos, seconds};
+use crate::runtime::{Nanos, seconds};
 
 mergeable! {
     #[derive(Default, Serialize, Deserialize)]
@@ -94,7 +94,7 @@ impl Report {
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::clock::SECOND;
+    use crate::runtime::SECOND;
 
     #[test]
     fn only_a_grown_backlog_lengthens_the_measured_time() {

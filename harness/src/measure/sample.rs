@@ -3,7 +3,7 @@
 use std::sync::Arc;
 
 use super::{Fact, Provenance};
-use crate::clock::Nanos;
+use crate::runtime::Nanos;
 
 /// On whose behalf an edge works.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]

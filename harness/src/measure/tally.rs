@@ -5,7 +5,7 @@ use std::collections::BTreeMap;
 use reports::{Counts, Figures, InteractionFigures, TemplateFigures, merge::Merge};
 
 use super::{Caller, InteractionSample, QueryKind, QuerySample, Report, Window, ledger::Finding};
-use crate::clock::Nanos;
+use crate::runtime::Nanos;
 
 /// The names behind the numbers in samples.
 #[derive(Clone)]

@@ -4,7 +4,7 @@ use std::ops::Range;
 
 use scenarios::Settings;
 
-use crate::clock::{Nanos, nanos};
+use crate::runtime::{Nanos, nanos};
 
 #[derive(Clone, Copy, Debug)]
 pub struct Window {

@@ -10,7 +10,7 @@ use super::{
     message::{Ask, Server},
     network::Network,
 };
-use crate::{browsers::IMAGES_AT_ONCE, clock::nanos};
+use crate::{load::IMAGES_AT_ONCE, runtime::nanos};
 
 /// To a mirror, and back.
 const MOST_REDIRECTS: usize = 2;

@@ -6,7 +6,7 @@ use std::sync::Arc;
 use parking_lot::Mutex;
 
 use super::{Context, message::Server};
-use crate::clock::{MILLISECOND, Nanos, SECOND, seconds};
+use crate::runtime::{MILLISECOND, Nanos, SECOND, seconds};
 
 const PACKET: u64 = 1460;
 /// On a fast link a slice is as many packets as take this long, which saves timers.

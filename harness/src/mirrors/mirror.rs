@@ -15,7 +15,7 @@ use super::{
     link::Link,
     message::{Answer, Ask, Content, Pushed, Server},
 };
-use crate::clock::{Nanos, nanos};
+use crate::runtime::{Nanos, nanos};
 
 pub struct Mirror {
     context: Arc<Context>,

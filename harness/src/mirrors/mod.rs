@@ -28,11 +28,10 @@ use self::{
     origin::Origin,
 };
 use crate::{
-    blueprint::Blueprint,
-    clock::{Clock, Nanos, nanos, seconds},
-    cluster::token,
-    failure::{Failure, Result},
+    load::FileSource,
     measure::{Recorder, Window},
+    runtime::{Clock, Failure, Nanos, Result, nanos, seconds, token},
+    variant::RunContext,
 };
 
 const SECRET_VARIABLE: &str = "FLASHBENCH_MIRROR_SECRET";
@@ -58,17 +57,6 @@ pub fn describe(settings: &Settings) -> Option<String> {
         line += &format!("; each edge is a mirror ({link}, {room})");
     }
     settings.sends_files().then_some(line)
-}
-
-/// What a process is told of the run's servers.
-pub struct Surroundings {
-    pub clock: Clock,
-    pub recorder: Recorder,
-    pub window: Window,
-    /// Each edge's host and port, then the origin's. `None` with direct transport.
-    pub addresses: Option<Vec<String>>,
-    pub secret: String,
-    pub clock_margin: Nanos,
 }
 
 /// What the servers and browsers of a process have in common.
@@ -103,32 +91,40 @@ pub struct FileService(Arc<Network>);
 
 impl FileService {
     /// `None` if the variant sends no files this way. The origin lives with edge 0.
-    pub fn new(blueprint: &Blueprint, edges: &[u32], around: Surroundings) -> Result<Option<Self>> {
-        let settings = &blueprint.settings;
-        let Some(files) = blueprint.workload.files().filter(|_| settings.sends_files()) else {
+    ///
+    /// `addresses` are each edge's host and port, then the origin's.
+    pub fn new(
+        run: &RunContext,
+        edges: &[u32],
+        addresses: &[String],
+        secret: String,
+    ) -> Result<Option<Self>> {
+        let prepared = &run.prepared;
+        let settings = &prepared.settings;
+        let Some(files) = prepared.workload.files().filter(|_| settings.sends_files()) else {
             return Ok(None);
         };
-        let (topology, over_http) = (&settings.topology, around.addresses.is_some());
-        let hosts = match &around.addresses {
-            Some(addresses) => Hosts::new(addresses, topology.edges as usize).ok_or_else(|| {
+        let (topology, over_http) = (&settings.topology, prepared.speaks_http());
+        let hosts = match over_http {
+            true => Hosts::new(addresses, topology.edges as usize).ok_or_else(|| {
                 Failure::input("a server's address is not a host and port; check --advertise")
             })?,
-            None => Hosts::made_up(topology.edges as usize),
+            false => Hosts::made_up(topology.edges as usize),
         };
         let off = || scenarios::Mirrors { enabled: false, ..Default::default() };
         let context = Arc::new(Context {
             files,
             settings: settings.mirrors.clone().unwrap_or_else(off),
-            clock: around.clock,
-            recorder: around.recorder,
-            window: around.window,
+            clock: run.clock.clone(),
+            recorder: run.recorder.clone(),
+            window: run.window,
             wan_rtt: nanos(topology.wan_rtt),
-            clock_margin: around.clock_margin,
+            clock_margin: run.clock_margin,
             hosts,
-            secret: around.secret,
+            secret,
             figures: Mutex::default(),
         });
-        let origin = edges.contains(&0).then(|| Origin::new(&context, topology, blueprint.seed));
+        let origin = edges.contains(&0).then(|| Origin::new(&context, topology, prepared.seed));
         let mirror = |edge: &u32| {
             let edge = *edge as usize;
             (edge, Arc::new(Mirror::new(&context, edge, topology.edge_bandwidth)))
@@ -150,19 +146,18 @@ impl FileService {
         self.0.mirrors.get(&edge.into()).cloned().map(http::mirror_routes).unwrap_or_default()
     }
 
-    /// What a browser of that edge sees: pages from there, and files from the origin.
-    pub fn site<'a>(&'a self, edge: &'a mut dyn Site, number: u16) -> impl Site {
-        FileSite {
-            edge,
-            fetcher: Fetcher { network: &self.0, home: Server::Mirror(number.into()) },
-        }
-    }
-
     /// Hands over what has been counted.
     pub fn settle(&self) {
         let Context { figures, recorder, clock, window, .. } = &*self.0.context;
         let mut figures = std::mem::take(&mut *figures.lock());
         figures.seconds = seconds(clock.now().min(window.end).saturating_sub(window.warmup));
         recorder.amend(move |measured| measured.mirrors.get_or_insert_default().merge(&figures));
+    }
+}
+
+impl FileSource for FileService {
+    fn site<'a>(&'a self, edge: &'a mut dyn Site, number: u16) -> Box<dyn Site + 'a> {
+        let fetcher = Fetcher { network: &self.0, home: Server::Mirror(number.into()) };
+        Box::new(FileSite { edge, fetcher })
     }
 }

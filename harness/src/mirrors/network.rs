@@ -15,9 +15,8 @@ use super::{
     origin::Origin,
 };
 use crate::{
-    browsers::{HttpEdge, root_cause},
-    clock::Nanos,
-    failure::{Failure, Result},
+    load::{HttpEdge, root_cause},
+    runtime::{Failure, Nanos, Result},
 };
 
 pub struct Network {

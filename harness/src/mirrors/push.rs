@@ -11,7 +11,7 @@ use super::{
     network::Network,
     origin::Origin,
 };
-use crate::clock::{Nanos, SECOND, nanos};
+use crate::runtime::{Nanos, SECOND, nanos};
 
 /// Beside the round trip.
 const PROBE_PATIENCE: Nanos = 2 * SECOND;

@@ -6,6 +6,7 @@ use axum::http::{StatusCode, Uri, header::LOCATION};
 use tokio::net::TcpListener;
 
 use super::*;
+use crate::variant::PreparedVariant;
 
 const SITE: &str = "workload.files=/good 100\n/foreign 100\n/circle 100\n/wrong 100\n/stale 100";
 
@@ -15,14 +16,14 @@ async fn a_browser_refuses_foreign_redirects_loops_and_wrong_or_stale_files() {
     let scenario = folder.path().join("site.toml");
     std::fs::write(&scenario, "workload = { app = 'static', change_every = '1h' }").unwrap();
     let settings = scenarios::load(scenario.to_str().unwrap(), &[SITE.into()]).unwrap().base;
-    let blueprint =
-        Blueprint::new(&settings, 1, db::Engine::Sqlite, db::Catalogue::default()).unwrap();
+    let prepared =
+        PreparedVariant::new(&settings, 1, db::Engine::Sqlite, db::Catalogue::default()).unwrap();
 
     let origin = TcpListener::bind("127.0.0.1:0").await.unwrap();
     let stranger = std::net::TcpListener::bind("127.0.0.1:0").unwrap();
     stranger.set_nonblocking(true).unwrap();
     let [ours, theirs] = [origin.local_addr(), stranger.local_addr()].map(|at| at.unwrap());
-    let files = blueprint.workload.files().unwrap();
+    let files = prepared.workload.files().unwrap();
     let answer = move |uri: Uri| async move {
         let file = |path, version| files.read(path, version).unwrap().body;
         let (status, location, body) = match uri.path() {
@@ -33,19 +34,14 @@ async fn a_browser_refuses_foreign_redirects_loops_and_wrong_or_stale_files() {
         };
         (status, [(LOCATION, location)], body)
     };
-    crate::web::serve(Router::new().fallback(answer), origin);
+    crate::runtime::web::serve(Router::new().fallback(answer), origin);
 
     let clock = Clock::real(Instant::now());
     clock.correct(nanos(Duration::from_secs(3600)) as i64);
-    let around = Surroundings {
-        clock,
-        recorder: Recorder::default(),
-        window: Window::ENDLESS,
-        addresses: Some(vec![ours.to_string(); 2]),
-        secret: token(),
-        clock_margin: 0,
-    };
-    let service = FileService::new(&blueprint, &[], around).unwrap().unwrap();
+    let (prepared, recorder) = (Arc::new(prepared), Recorder::default());
+    let run = RunContext { prepared, clock, recorder, window: Window::ENDLESS, clock_margin: 0 };
+    let service =
+        FileService::new(&run, &[], &vec![ours.to_string(); 2], token()).unwrap().unwrap();
     let fetcher = Fetcher { network: &service.0, home: Server::Origin };
     assert!(fetcher.view("/good").await.is_ok());
     for (path, cause) in [

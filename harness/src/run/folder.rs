@@ -9,8 +9,7 @@ use reports::Results;
 
 use super::traces::cannot_write;
 use crate::{
-    console,
-    failure::{Failure, Result},
+    runtime::{Failure, Result, console},
     trace,
 };
 

@@ -3,19 +3,16 @@
 use reports::{Environment, Event, Figures, Results, Throughput, Variant, Warning, WarningKind};
 use scenarios::{Plan, Scenario, Settings};
 
-use super::Outcome;
 use crate::{
-    blueprint::Blueprint,
-    browsers::expected_arrivals,
-    clock::{Nanos, nanos, seconds},
-    failure::{Failure, Result},
+    load::expected_arrivals,
     measure::Window,
-    node::counts_interactions,
-    target::Target,
-    workers,
+    node::Outcome,
+    origin::target::Target,
+    runtime::{Failure, Nanos, Result, nanos, seconds, threads},
+    variant::{PreparedVariant, counts_interactions},
 };
 
-pub fn begin(scenario: &Scenario, target: &Target) -> Results {
+pub fn begin(scenario: &Scenario, target: &Target, uses_database: bool) -> Results {
     let server = target.server().clone();
     let mut results = Results {
         format: reports::FORMAT,
@@ -30,12 +27,12 @@ pub fn begin(scenario: &Scenario, target: &Target) -> Results {
             server: format!("{} {}", server.product, server.version),
             server_settings: server.settings,
             os: format!("{} {}", std::env::consts::OS, std::env::consts::ARCH),
-            cores: workers::cores() as u32,
+            cores: threads::cores() as u32,
             clock: scenario.base.clock,
         },
         ..Results::default()
     };
-    if scenario.plans[0].settings.placement.is_some() {
+    if !uses_database {
         let Environment { database, server, server_settings, .. } = &mut results.environment;
         (*database, *server, *server_settings) = ("none".into(), "none".into(), Default::default());
         results.environment.tls = None;
@@ -56,7 +53,7 @@ pub fn title(plan: &Plan, scenario: &Scenario) -> String {
 pub fn variant(
     plan: &Plan,
     repeat: u32,
-    blueprint: &Blueprint,
+    prepared: &PreparedVariant,
     outcome: Outcome,
     audit: bool,
 ) -> Variant {
@@ -75,7 +72,7 @@ pub fn variant(
     }
     let groups = settings.browsers.iter().map(|group| &group.name);
     groups.for_each(|name| _ = measured.by_group.entry(name.clone()).or_default());
-    list_everything(&mut measured.total, blueprint);
+    list_everything(&mut measured.total, prepared);
     if audit {
         let parts = [&mut measured.by_group, &mut measured.by_edge, &mut measured.by_agent];
         for figures in
@@ -95,16 +92,16 @@ pub fn variant(
         .iter()
         .filter_map(|group| expected_arrivals(group, window.warmup, sending_ended));
     let asked = asked.reduce(|sum, group| sum + group).filter(|_| sending_ended > window.warmup);
-    let cache = blueprint.cache_config(Default::default());
+    let cache = settings.cache.mode.protocol;
     Variant {
         name: plan.name.clone(),
         repeat,
         settings: plan.overrides.clone(),
-        seed: blueprint.seed,
+        seed: prepared.seed,
         complete: false,
         mode: settings.cache.mode.as_str().into(),
         tti_ms: settings.cache.tti.filter(|_| settings.cache.mode.has_tti()).map(milliseconds),
-        cache_entries: cache.as_ref().and(settings.cache.entries),
+        cache_entries: cache.and(settings.cache.entries),
         cache_bytes: cache.and(settings.cache.bytes),
         wan_rtt_ms: milliseconds(settings.topology.wan_rtt),
         edges: settings.topology.edges,
@@ -113,14 +110,14 @@ pub fn variant(
         closed_loop: settings.browsers.iter().any(|group| group.count.is_some()),
         asked_per_second: asked.map(|asked| asked / seconds(sending_ended - window.warmup)),
         generator_cpu_share: ending.cpu_share,
-        throughput: blueprint
+        throughput: prepared
             .workload
             .throughput_name()
             .map(|(name, note)| Throughput { name, note }),
         measured,
         invariants: Vec::new(),
-        conflict_map: blueprint.conflict_map(),
-        caveats: blueprint.caveats.clone(),
+        conflict_map: prepared.conflict_map(),
+        caveats: prepared.caveats.clone(),
         cluster,
         placement: None,
         search: None,
@@ -128,11 +125,11 @@ pub fn variant(
 }
 
 /// A count of zero is a result too, and a threshold may ask for it.
-fn list_everything(total: &mut Figures, blueprint: &Blueprint) {
-    for name in blueprint.template_names() {
+fn list_everything(total: &mut Figures, prepared: &PreparedVariant) {
+    for name in prepared.template_names() {
         total.queries.by_template.entry(name).or_default();
     }
-    for interaction in blueprint.workload.interactions() {
+    for interaction in prepared.workload.interactions() {
         total.interactions.by_name.entry(interaction.name).or_default().limit_ms =
             interaction.limit.map(milliseconds);
     }

@@ -1,18 +1,15 @@
 //! `--trace`: one file for each variant and repeat, in the run's folder.
 
-use std::path::Path;
-
 use reports::Variant;
 use scenarios::{Plan, Scenario};
 use tempfile::TempPath;
 
 use super::Options;
 use crate::{
-    blueprint::Blueprint,
-    clock::{MILLISECOND, nanos},
-    costs::Costs,
-    failure::{Failure, Result},
+    origin::costs::Costs,
+    runtime::{Failure, MILLISECOND, Result, nanos},
     trace::{self, Recording, Summary, TemplateCost},
+    variant::PreparedVariant,
 };
 
 const LONGEST_NAME: usize = 80;
@@ -32,16 +29,14 @@ pub fn cannot_write(error: std::io::Error) -> Failure {
     Failure::run(format!("cannot write the trace ({error}); make room, or name another --out"))
 }
 
-pub fn start(folder: &Path, blueprint: &Blueprint) -> Result<Recording> {
-    let recording = Recording::start(folder, blueprint.templates.clone()).map_err(cannot_write)?;
-    blueprint.tracer.get_or_init(|| recording.tracer());
-    Ok(recording)
-}
-
-pub fn finish(recording: Recording, blueprint: &Blueprint, variant: &Variant) -> Result<TempPath> {
-    let names = blueprint.template_names();
+pub fn finish(
+    recording: Recording,
+    prepared: &PreparedVariant,
+    variant: &Variant,
+) -> Result<TempPath> {
+    let names = prepared.template_names();
     // For a template that went to the origin only in the warm-up, or never.
-    let modelled = Costs::of(&blueprint.settings, &names)?.templates;
+    let modelled = Costs::of(&prepared.settings, &names)?.templates;
     let cost = |(name, modelled): (String, u64)| {
         let figures = variant.measured.total.queries.by_template.get(&name);
         let measured = figures.and_then(|figures| figures.origin_ms.mean_ms());
@@ -50,7 +45,7 @@ pub fn finish(recording: Recording, blueprint: &Blueprint, variant: &Variant) ->
     };
     let summary = Summary {
         variant: variant.name.clone(),
-        wan_rtt_ns: nanos(blueprint.settings.topology.wan_rtt),
+        wan_rtt_ns: nanos(prepared.settings.topology.wan_rtt),
         templates: names.into_iter().zip(modelled).map(cost).collect(),
     };
     recording.finish(&summary).map_err(cannot_write)

@@ -18,10 +18,7 @@ use super::{
     play::{Cache, Played},
     requests::Trace,
 };
-use crate::{
-    failure::{Failure, Result},
-    workers,
-};
+use crate::runtime::{Failure, Result, threads};
 
 /// The GlobeCBC paper's, for a trace that records none.
 const USUAL_WAN_RTT: Duration = Duration::from_millis(100);
@@ -161,7 +158,7 @@ fn play_all(trace: &Trace, caches: &[Cache], done: &Done) -> Vec<Played> {
         }
     };
     std::thread::scope(|scope| {
-        (1..workers::cores().min(caches.len())).for_each(|_| drop(scope.spawn(take_turns)));
+        (1..threads::cores().min(caches.len())).for_each(|_| drop(scope.spawn(take_turns)));
         take_turns();
     });
     played.into_iter().filter_map(OnceLock::into_inner).collect()

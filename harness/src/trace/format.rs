@@ -7,7 +7,7 @@ use serde::{Deserialize, Serialize};
 use smallvec::SmallVec;
 
 use super::source::Source;
-use crate::failure::Result;
+use crate::runtime::Result;
 
 /// The first line is this and the version.
 pub const MAGIC: &str = "flashbench-trace ";

@@ -14,7 +14,7 @@ use super::{
     requests::{Tagged, Trace},
     source::Source,
 };
-use crate::failure::{Failure, Result};
+use crate::runtime::{Failure, Result};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, clap::ValueEnum)]
 pub enum Format {

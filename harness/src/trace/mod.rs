@@ -11,4 +11,4 @@ mod source;
 pub use curves::{Done, Plan, Policy};
 pub use format::{Summary, TemplateCost};
 pub use load::{EXTENSION, Format, file_at, recorded_in};
-pub use record::{Recording, SessionTrace, Tracer};
+pub use record::Recording;

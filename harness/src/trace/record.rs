@@ -18,7 +18,7 @@ use smallvec::SmallVec;
 use tempfile::TempPath;
 
 use super::format::{self, Event, Kind, Summary};
-use crate::measure::Caller;
+use crate::{edge::QueryObserver, measure::Caller};
 
 const BATCH: usize = 4096;
 /// With this many waiting for the disk, sessions wait too: a trace with holes would mislead.
@@ -33,7 +33,7 @@ pub struct Recording {
 
 /// Where sessions put their events. One queue for all keeps the order of reads and commits.
 #[derive(Clone)]
-pub struct Tracer {
+struct Tracer {
     templates: Arc<Templates>,
     /// `None` once the recording has ended.
     queue: Arc<Mutex<Option<Queue>>>,
@@ -42,12 +42,6 @@ pub struct Tracer {
 struct Queue {
     batch: Vec<Event>,
     to_writer: SyncSender<Vec<Event>>,
-}
-
-/// One session's part, which holds a transaction's writes back until it commits.
-pub struct SessionTrace {
-    tracer: Tracer,
-    uncommitted: Vec<Write>,
 }
 
 impl Recording {
@@ -69,8 +63,8 @@ impl Recording {
         Ok(Self { tracer: Tracer { templates, queue }, writer, path })
     }
 
-    pub fn tracer(&self) -> Tracer {
-        self.tracer.clone()
+    pub fn observer(&self) -> Arc<dyn QueryObserver> {
+        Arc::new(self.tracer.clone())
     }
 
     pub fn finish(self, summary: &Summary) -> io::Result<TempPath> {
@@ -85,10 +79,6 @@ impl Recording {
 }
 
 impl Tracer {
-    pub fn session(&self) -> SessionTrace {
-        SessionTrace { tracer: self.clone(), uncommitted: Vec::new() }
-    }
-
     fn push(&self, event: Event) {
         if let Some(queue) = &mut *self.queue.lock() {
             queue.batch.push(event);
@@ -106,9 +96,8 @@ impl Queue {
     }
 }
 
-impl SessionTrace {
-    /// A read that a cache could have answered, with the results of template `cached_as`.
-    pub fn read(
+impl QueryObserver for Tracer {
+    fn read(
         &self,
         caller: Caller,
         template: TemplateId,
@@ -117,40 +106,18 @@ impl SessionTrace {
         bytes: u64,
     ) {
         let (key, tags) =
-            (key(cached_as, params), self.tracer.templates.read_tags(cached_as, params));
-        self.tracer.push(Event {
-            key,
-            bytes,
-            tags: tags.collect(),
-            ..event(Kind::Read, caller, template)
-        });
+            (key(cached_as, params), self.templates.read_tags(cached_as, params).collect());
+        self.push(Event { key, bytes, tags, ..event(Kind::Read, caller, template) });
     }
 
-    /// Any other query. An insert's `params` end with the key that it generated.
-    pub fn uncached(
-        &mut self,
-        caller: Caller,
-        template: TemplateId,
-        params: &[Param],
-        in_transaction: bool,
-    ) {
-        let templates = &self.tracer.templates;
-        let mut event = event(Kind::Bypass, caller, template);
-        if templates.invalidates(template) {
-            self.uncommitted.push(templates.write(template, params));
-            event.kind = Kind::Update;
-        }
-        self.tracer.push(event);
-        if !in_transaction {
-            self.end_transaction(caller, true);
-        }
+    fn uncached(&self, caller: Caller, template: TemplateId) {
+        let kind = if self.templates.invalidates(template) { Kind::Update } else { Kind::Bypass };
+        self.push(event(kind, caller, template));
     }
 
-    pub fn end_transaction(&mut self, caller: Caller, committed: bool) {
-        for write in self.uncommitted.drain(..).filter(|_| committed) {
-            let tags = self.tracer.templates.write_tags(&write).collect();
-            self.tracer.push(Event { tags, ..event(Kind::Commit, caller, write.template()) });
-        }
+    fn commit(&self, caller: Caller, write: &Write) {
+        let tags = self.templates.write_tags(write).collect();
+        self.push(Event { tags, ..event(Kind::Commit, caller, write.template()) });
     }
 }
 

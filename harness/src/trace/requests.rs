@@ -5,7 +5,7 @@ use std::{sync::OnceLock, time::Duration};
 use flashcbc::Tag;
 use foldhash::HashMap;
 
-use crate::failure::{Failure, Result};
+use crate::runtime::{Failure, Result};
 
 /// Stands for no later read.
 pub const NEVER: u32 = u32::MAX;

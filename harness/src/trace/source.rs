@@ -6,7 +6,7 @@ use std::{
     path::Path,
 };
 
-use crate::failure::{Failure, Result};
+use crate::runtime::{Failure, Result};
 
 pub struct Source {
     pub name: String,

@@ -35,11 +35,11 @@ curve_step = "10s"
 curve = [1, 1, 12, 1, 1, 1, 12, 1]
 "#;
 
-fn tides(options: &str) -> (Desk, Value) {
-    let desk = Desk::new();
-    desk.write("tides.toml", TIDES);
-    let variant = desk.run(&format!("run tides.toml {options}"))["variants"][0].take();
-    (desk, variant)
+fn tides(options: &str) -> (TestDir, Value) {
+    let dir = TestDir::new();
+    dir.write("tides.toml", TIDES);
+    let variant = dir.run(&format!("run tides.toml {options}"))["variants"][0].take();
+    (dir, variant)
 }
 
 fn times_of(variant: &Value, kind: &str) -> Vec<f64> {
@@ -54,19 +54,20 @@ fn series(variant: &Value, path: &str, seconds: std::ops::Range<usize>) -> f64 {
 #[test]
 fn an_entry_in_mode_ttl_is_never_invalidated_and_never_served_after_its_time() {
     let ttl = "run kv.toml --set clock=virtual --set duration=10s --set topology.edges=2 --set cache.mode=ttl --set cache.ttl=1s";
-    let variant = &Desk::new().run(ttl)["variants"][0];
+    let variant = &TestDir::new().run(ttl)["variants"][0];
     assert_eq!(number(variant, "invalidation_messages"), 0.0);
     assert_eq!(number(variant, "queries.miss") - number(variant, "queries.joined"), 20.0);
     assert!((900.0..=1000.0).contains(&number(variant, "consistency.max_staleness_ms")));
 
-    let variant = &Desk::new().run(&format!("{ttl} --set browsers.all.no_cache=1"))["variants"][0];
+    let variant =
+        &TestDir::new().run(&format!("{ttl} --set browsers.all.no_cache=1"))["variants"][0];
     assert_eq!(number(variant, "queries.hit") + number(variant, "queries.outdated"), 0.0);
     assert_eq!(variant["queries"]["bypassed"], variant["queries"]["miss"]);
 }
 
 #[test]
 fn spare_edges_carry_a_crowd_for_fewer_edge_minutes_and_sessions_keep_their_writes() {
-    let (desk, adaptive) = tides("--audit");
+    let (dir, adaptive) = tides("--audit");
     let (small, large) = (tides("--set topology.edges=1").1, tides("--set adapt.home_edges=4").1);
     assert!(number(&small, "adapt.seconds_over_goal") > 15.0);
     assert_eq!(number(&large, "adapt.seconds_over_goal"), 0.0);
@@ -83,8 +84,8 @@ fn spare_edges_carry_a_crowd_for_fewer_edge_minutes_and_sessions_keep_their_writ
     let forgetful = tides("--set adapt.read_your_writes=false").1;
     assert!(number(&forgetful, "consistency.own_writes_missed") > 0.0);
 
-    assert!(desk.read("out/edges-over-time.svg").contains("alarm"));
-    assert!(desk.read("out/report.html").contains("edges drained"));
+    assert!(dir.read("out/edges-over-time.svg").contains("alarm"));
+    assert!(dir.read("out/report.html").contains("edges drained"));
 }
 
 #[test]
@@ -141,23 +142,23 @@ fn a_steady_load_is_counted_once_and_spread_evenly() {
 
 #[test]
 fn requests_that_hang_are_over_the_goal_although_others_are_answered() {
-    let desk = Desk::new();
-    desk.write(
+    let dir = TestDir::new();
+    dir.write(
         "hang.toml",
         &TIDES
             .replace("UPDATE kv SET v = v + 1 WHERE id = :client_id;", r"\\sleep 30 s\nSELECT 1;"),
     );
     let options = "--set duration=9s --set workload.scripts.write.weight=90 --set browsers.all.max_browsers=1000";
-    let results = desk.run(&format!("run hang.toml {options}"));
+    let results = dir.run(&format!("run hang.toml {options}"));
     assert_eq!(number(&results, "variants.0.adapt.seconds_over_goal"), 9.0);
 }
 
 #[test]
 fn a_shared_cache_fetches_once_for_all_rescue_edges() {
     let fetches = |shared| {
-        let desk = Desk::new();
-        desk.write("one.toml", &TIDES.replace(":client_id", "1"));
-        let results = desk.run(&format!(
+        let dir = TestDir::new();
+        dir.write("one.toml", &TIDES.replace(":client_id", "1"));
+        let results = dir.run(&format!(
             "run one.toml --set duration=25s --set cache.mode=ttl --set adapt.read_your_writes=false --set adapt.shared_cache={shared}"
         ));
         let variant = &results["variants"][0];
@@ -169,12 +170,12 @@ fn a_shared_cache_fetches_once_for_all_rescue_edges() {
 #[test]
 fn the_tti_is_long_only_while_the_crowd_lasts() {
     for mode in ["flashcbc", "globecbc-weak"] {
-        let desk = Desk::new();
-        desk.write(
+        let dir = TestDir::new();
+        dir.write(
             "one.toml",
             &TIDES.replace(":client_id", "1").replace("home_edges = 1", "capacity = 20"),
         );
-        let results = desk.run(&format!(
+        let results = dir.run(&format!(
             "run one.toml --set duration=58s --set cache.mode={mode} --set cache.tti=0s --set adapt.crowd_tti=never"
         ));
         let variant = &results["variants"][0];
@@ -197,8 +198,8 @@ fn the_tti_is_long_only_while_the_crowd_lasts() {
 
 #[test]
 fn what_cannot_adapt_is_refused_with_the_way_out() {
-    let desk = Desk::new();
-    desk.write("tides.toml", TIDES);
+    let dir = TestDir::new();
+    dir.write("tides.toml", TIDES);
     for (options, words) in [
         ("--set adapt.home_edges=5", &["adapt.home_edges", "topology.edges = 4"][..]),
         ("--set adapt.lower=0.9", &["adapt.lower", "adapt.upper"]),
@@ -208,15 +209,15 @@ fn what_cannot_adapt_is_refused_with_the_way_out() {
         ("--set adapt.crowd_tti=1s", &["adapt.crowd_tti", "cache.tti"]),
         ("--set adapt.interval=1h", &["adapt.interval", "shorten"]),
     ] {
-        desk.expect(2, &format!("check tides.toml {options}")).says(words);
+        dir.expect(2, &format!("check tides.toml {options}")).says(words);
     }
 }
 
 #[tokio::test]
 async fn a_client_that_asks_for_no_cached_answer_gets_none() {
-    let desk = Desk::new();
+    let dir = TestDir::new();
     let server =
-        desk.start(&format!("serve tpcw {SMALL_SHOP} --set cache.mode=ttl --listen 127.0.0.1:0"));
+        dir.start(&format!("serve tpcw {SMALL_SHOP} --set cache.mode=ttl --listen 127.0.0.1:0"));
     server.await_text("edge 0: ", 1);
     let front = server.stdout().trim().rsplit_once(' ').unwrap().1.to_owned();
     let host = front.split('/').nth(2).unwrap();
@@ -240,11 +241,11 @@ async fn a_client_that_asks_for_no_cached_answer_gets_none() {
 /// Writes are sent home, so every session that writes at a spare edge changes machine and returns.
 #[tokio::test]
 async fn sessions_move_between_agents_by_redirect_and_keep_their_writes() {
-    let (desk, scratch) = (Desk::new(), postgres().await);
-    let nats = Nats::new(&desk, "");
+    let (dir, scratch) = (TestDir::new(), postgres().await);
+    let nats = Nats::new(&dir, "");
     let _agents =
-        ["east", "west"].map(|name| agent(&desk, &format!("--nats {} --name {name}", nats.url())));
-    desk.write(
+        ["east", "west"].map(|name| agent(&dir, &format!("--nats {} --name {name}", nats.url())));
+    dir.write(
         "moving.toml",
         r#"
         warmup = "0s"
@@ -258,7 +259,7 @@ async fn sessions_move_between_agents_by_redirect_and_keep_their_writes() {
     "#,
     );
     let cluster = format!("--db {} --nats {} --agents 2", scratch.url(), nats.url());
-    let results = desk.run(&format!("run moving.toml {SMALL_SHOP} {cluster}"));
+    let results = dir.run(&format!("run moving.toml {SMALL_SHOP} {cluster}"));
     let carried = variant(&results, "carried");
     assert!(has_kind(&carried["events"], "edges_serving"), "{}", carried["events"]);
     assert!(
@@ -273,5 +274,5 @@ async fn sessions_move_between_agents_by_redirect_and_keep_their_writes() {
     assert!(number(variant(&results, "forgotten"), "consistency.own_writes_missed") > 0.0);
 
     let direct = format!("run moving.toml {cluster} --set topology.transport=direct");
-    desk.expect(2, &direct).says(&["spare edges", "topology.transport"]);
+    dir.expect(2, &direct).says(&["spare edges", "topology.transport"]);
 }

@@ -13,45 +13,45 @@ on_every_engine!(
 );
 
 async fn a_users_table_is_never_touched(engine: Engine) {
-    let (desk, scratch) = (Desk::new(), Scratch::new(engine).await);
+    let (dir, scratch) = (TestDir::new(), Scratch::new(engine).await);
     let url = scratch.url();
     execute(&url, "CREATE TABLE orders AS SELECT 42 AS precious").await;
     for command in
         ["run tpcw --reload", "load tpcw --reload", "check tpcw", "verify tpcw", "serve tpcw"]
     {
-        desk.expect(2, &format!("{command} --db {url}")).says(&["orders"]);
+        dir.expect(2, &format!("{command} --db {url}")).says(&["orders"]);
     }
     assert_eq!(scalar(&url, "SELECT precious FROM orders").await, 42);
-    assert!(!desk.path("results").exists());
+    assert!(!dir.path("results").exists());
 }
 
 async fn another_size_needs_reload(engine: Engine) {
-    let (desk, scratch) = (Desk::new(), Scratch::new(engine).await);
+    let (dir, scratch) = (TestDir::new(), Scratch::new(engine).await);
     let shop =
         |items| format!("tpcw --db {} {SMALL_SHOP} --set workload.items={items}", scratch.url());
-    desk.expect(2, &format!("verify {}", shop(200))).says(&["not loaded"]);
-    desk.expect(0, &format!("load {}", shop(200)));
-    desk.expect(2, &format!("run {}", shop(300))).says(&["--reload", "items=200"]);
+    dir.expect(2, &format!("verify {}", shop(200))).says(&["not loaded"]);
+    dir.expect(0, &format!("load {}", shop(200)));
+    dir.expect(2, &format!("run {}", shop(300))).says(&["--reload", "items=200"]);
     assert_eq!(scalar(&scratch.url(), "SELECT count(*) FROM item").await, 200);
-    desk.expect(0, &format!("load {} --reload", shop(300)));
+    dir.expect(0, &format!("load {} --reload", shop(300)));
     assert_eq!(scalar(&scratch.url(), "SELECT count(*) FROM item").await, 300);
 }
 
 async fn two_runs_do_not_share_a_database(engine: Engine) {
-    let (desk, scratch) = (Desk::new(), Scratch::new(engine).await);
+    let (dir, scratch) = (TestDir::new(), Scratch::new(engine).await);
     let run = format!("run kv.toml --db {}", scratch.url());
-    let first = desk.start(&format!("{run} --set duration=10m --out first"));
+    let first = dir.start(&format!("{run} --set duration=10m --out first"));
     await_writes(&scratch.url(), 1).await;
-    desk.expect(2, &run).says(&["another"]);
+    dir.expect(2, &run).says(&["another"]);
     drop(first);
-    desk.expect(0, &format!("{run} --set duration=200ms"));
+    dir.expect(0, &format!("{run} --set duration=200ms"));
 }
 
 #[test]
 fn a_mistake_is_named_with_its_place_and_a_way_out() {
-    let desk = Desk::new();
-    desk.write("typo.toml", "[cache]\nmod = \"flashcbc\"");
-    desk.write("broken.sql", "SELECT 1;\n\\set x 1 +");
+    let dir = TestDir::new();
+    dir.write("typo.toml", "[cache]\nmod = \"flashcbc\"");
+    dir.write("broken.sql", "SELECT 1;\n\\set x 1 +");
     for (command, words) in [
         ("run typo.toml", &["typo.toml", "2", "mode"][..]),
         ("run nothing-like-it", &["nothing-like-it", "flash-crowd"]),
@@ -65,34 +65,34 @@ fn a_mistake_is_named_with_its_place_and_a_way_out() {
         ("serve kv.toml", &["no pages"]),
         ("report nowhere", &["nowhere"]),
     ] {
-        let ended = desk.expect(2, command);
+        let ended = dir.expect(2, command);
         ended.says(words);
         assert_eq!(ended.stderr.matches("error:").count(), 1, "{}", ended.stderr);
     }
-    assert!(!desk.path("results").exists());
+    assert!(!dir.path("results").exists());
 }
 
 #[tokio::test]
 async fn no_output_holds_a_password() {
-    let (desk, scratch) = (Desk::new(), postgres().await);
+    let (dir, scratch) = (TestDir::new(), postgres().await);
     let closed = format!("postgres://me:hunter2@127.0.0.1:{}/x", db::testing::free_port());
     scratch.as_admin(&format!("ALTER ROLE {} PASSWORD 'hunter2'", scratch.user())).await;
     let open = scratch.url().parse::<db::Location>().unwrap().with_password("hunter2").url(true);
     let mut printed = vec![
-        desk.expect(2, &format!("run --db {closed}")),
-        desk.expect(0, &format!("check kv.toml --db {open}")),
+        dir.expect(2, &format!("run --db {closed}")),
+        dir.expect(0, &format!("check kv.toml --db {open}")),
     ];
     for arguments in ["run kv.toml --set duration=200ms --out out", "run --help"] {
-        let mut command = desk.command(arguments);
+        let mut command = dir.command(arguments);
         command.env("FLASHBENCH_DB", &open);
-        printed.push(desk.spawn(command).expect(0));
+        printed.push(dir.spawn(command).expect(0));
     }
     assert!(!format!("{printed:?}").contains("hunter2"));
     assert!(
-        desk.results("out")["environment"]["server"].as_str().unwrap().starts_with("PostgreSQL")
+        dir.results("out")["environment"]["server"].as_str().unwrap().starts_with("PostgreSQL")
     );
     for file in
-        std::fs::read_dir(desk.path("out")).unwrap().flatten().filter(|file| file.path().is_file())
+        std::fs::read_dir(dir.path("out")).unwrap().flatten().filter(|file| file.path().is_file())
     {
         assert!(!std::fs::read_to_string(file.path()).unwrap().contains("hunter2"), "{file:?}");
     }
@@ -100,9 +100,9 @@ async fn no_output_holds_a_password() {
 
 #[tokio::test]
 async fn limits_are_checked_before_anything_is_loaded() {
-    let (desk, scratch) = (Desk::new(), postgres().await);
+    let (dir, scratch) = (TestDir::new(), postgres().await);
     let url = scratch.url();
-    desk.expect(2, &format!("run --db {url} --set database.connections=500"))
+    dir.expect(2, &format!("run --db {url} --set database.connections=500"))
         .says(&["max_connections"]);
     let mut limited = std::process::Command::new("sh");
     limited.args([
@@ -114,22 +114,22 @@ async fn limits_are_checked_before_anything_is_loaded() {
         "--db",
         &url,
     ]);
-    limited.current_dir(desk.path(""));
-    desk.spawn(limited).expect(2).says(&["ulimit -n"]);
+    limited.current_dir(dir.path(""));
+    dir.spawn(limited).expect(2).says(&["ulimit -n"]);
     assert_eq!(scalar(&url, "SELECT count(*) FROM pg_tables WHERE schemaname = 'public'").await, 0);
 }
 
 #[test]
 fn database_url_is_ignored_and_a_closed_stdout_is_no_failure() {
-    let desk = Desk::new();
-    let mut command = desk.command("run kv.toml --set duration=200ms --out out");
+    let dir = TestDir::new();
+    let mut command = dir.command("run kv.toml --set duration=200ms --out out");
     command.env("DATABASE_URL", format!("postgres://127.0.0.1:{}/live", db::testing::free_port()));
     let mut child = command.stdout(Stdio::piped()).stderr(Stdio::piped()).spawn().unwrap();
     drop((child.stdout.take(), child.stderr.take()));
     assert_eq!(child.wait().unwrap().code(), Some(0));
-    assert_eq!(desk.results("out")["environment"]["database"], "embedded");
+    assert_eq!(dir.results("out")["environment"]["database"], "embedded");
 
-    let saved = desk.read("out/results.json");
-    desk.expect(2, "run kv.toml --out out").says(&["--overwrite"]);
-    assert!(desk.read("out/results.json") == saved);
+    let saved = dir.read("out/results.json");
+    dir.expect(2, "run kv.toml --out out").says(&["--overwrite"]);
+    assert!(dir.read("out/results.json") == saved);
 }

@@ -15,21 +15,21 @@ pub struct Nats {
 }
 
 impl Nats {
-    pub fn new(desk: &Desk, config: &str) -> Self {
+    pub fn new(dir: &TestDir, config: &str) -> Self {
         let mut nats = Self { port: free_port(), process: None };
-        desk.write(
+        dir.write(
             &format!("{}.conf", nats.port),
             &format!("listen: 127.0.0.1:{}\n{config}", nats.port),
         );
-        nats.start(desk);
+        nats.start(dir);
         nats
     }
 
-    pub fn start(&mut self, desk: &Desk) {
+    pub fn start(&mut self, dir: &TestDir) {
         let mut command = Command::new("nats-server");
         command.env("PATH", format!("{}:/usr/sbin", std::env::var("PATH").unwrap()));
-        command.args(["-c", &format!("{}.conf", self.port)]).current_dir(desk.path(""));
-        self.process = Some(desk.spawn(command));
+        command.args(["-c", &format!("{}.conf", self.port)]).current_dir(dir.path(""));
+        self.process = Some(dir.spawn(command));
         eventually("nats-server", || TcpStream::connect(("127.0.0.1", self.port)).is_ok());
     }
 
@@ -41,12 +41,12 @@ impl Nats {
         format!("nats://127.0.0.1:{}", self.port)
     }
 
-    pub fn three(desk: &Desk) -> [Self; 3] {
+    pub fn three(dir: &TestDir) -> [Self; 3] {
         let ports = [(); 3].map(|()| free_port());
         let routes = ports.map(|port| format!("nats://127.0.0.1:{port}")).join(", ");
         let servers = ports.map(|port| {
             Self::new(
-                desk,
+                dir,
                 &format!("cluster {{ name: c, listen: 127.0.0.1:{port}, routes: [{routes}] }}"),
             )
         });
@@ -57,18 +57,18 @@ impl Nats {
     }
 }
 
-pub fn agent(desk: &Desk, options: &str) -> Process {
-    let agent = desk.start(&format!("agent {options}"));
+pub fn agent(dir: &TestDir, options: &str) -> Process {
+    let agent = dir.start(&format!("agent {options}"));
     agent.await_text("joined", 1);
     agent
 }
 
 /// `login` is what follows `--nats`; `refused` is what must not be enough.
-async fn logs_in(desk: &Desk, login: &str, refused: &str, remedy: &str) {
+async fn logs_in(dir: &TestDir, login: &str, refused: &str, remedy: &str) {
     let scratch = postgres().await;
-    desk.expect(2, &format!("agent --nats {refused}")).says(&[remedy]);
-    let agent = agent(desk, &format!("--nats {login}"));
-    let results = desk.run(&format!(
+    dir.expect(2, &format!("agent --nats {refused}")).says(&[remedy]);
+    let agent = agent(dir, &format!("--nats {login}"));
+    let results = dir.run(&format!(
         "run kv.toml --set duration=300ms --db {} --agents 1 --nats {login}",
         scratch.url()
     ));
@@ -80,22 +80,22 @@ async fn logs_in(desk: &Desk, login: &str, refused: &str, remedy: &str) {
 
 #[tokio::test]
 async fn a_token_and_tls_work() {
-    let desk = Desk::new();
+    let dir = TestDir::new();
     let mut openssl = Command::new("openssl");
-    openssl.current_dir(desk.path("")).args(
+    openssl.current_dir(dir.path("")).args(
         "req -x509 -newkey ec -pkeyopt ec_paramgen_curve:P-256 -nodes -keyout key.pem -out cert.pem -subj /CN=broker \
          -addext subjectAltName=IP:127.0.0.1 -addext basicConstraints=CA:FALSE"
             .split_whitespace(),
     );
-    desk.spawn(openssl).expect(0);
+    dir.spawn(openssl).expect(0);
     let nats = Nats::new(
-        &desk,
+        &dir,
         "authorization { token: s3cret }\ntls { cert_file: cert.pem, key_file: key.pem }",
     );
     let url = format!("tls://s3cret@127.0.0.1:{}", nats.port);
-    desk.expect(2, &format!("agent --nats {url}")).says(&["--nats-ca"]);
+    dir.expect(2, &format!("agent --nats {url}")).says(&["--nats-ca"]);
     logs_in(
-        &desk,
+        &dir,
         &format!("{url} --nats-ca cert.pem"),
         &format!("{} --nats-ca cert.pem", nats.url()),
         "--nats-token",
@@ -113,7 +113,7 @@ fn jwt(issuer: &KeyPair, subject: &KeyPair, nats: Value) -> String {
 
 #[tokio::test]
 async fn a_credentials_file_works() {
-    let desk = Desk::new();
+    let dir = TestDir::new();
     let (operator, account, user) =
         (KeyPair::new_operator(), KeyPair::new_account(), KeyPair::new_user());
     let unlimited = json!({ "subs": -1, "data": -1, "payload": -1, "conn": -1, "wildcards": true });
@@ -130,11 +130,11 @@ async fn a_credentials_file_works() {
     );
     let block =
         |title, text| format!("-----BEGIN {title}-----\n{text}\n------END {title}------\n\n");
-    desk.write(
+    dir.write(
         "user.creds",
         &(block("NATS USER JWT", pass) + &block("USER NKEY SEED", user.seed().unwrap())),
     );
-    let nats = Nats::new(&desk, &config);
-    logs_in(&desk, &format!("{} --nats-creds user.creds", nats.url()), &nats.url(), "--nats-creds")
+    let nats = Nats::new(&dir, &config);
+    logs_in(&dir, &format!("{} --nats-creds user.creds", nats.url()), &nats.url(), "--nats-creds")
         .await;
 }

@@ -13,8 +13,8 @@ use crate::{
 
 const TWO_EDGES: &str = "run kv.toml --agents 2 --set topology.edges=2 --set cache.tti=200ms";
 
-fn two_agents(desk: &Desk, nats: &Nats) -> [Process; 2] {
-    ["east", "west"].map(|name| agent(desk, &format!("--nats {} --name {name}", nats.url())))
+fn two_agents(dir: &TestDir, nats: &Nats) -> [Process; 2] {
+    ["east", "west"].map(|name| agent(dir, &format!("--nats {} --name {name}", nats.url())))
 }
 
 fn assert_totals_are_sums(variant: &Value) {
@@ -35,18 +35,18 @@ fn assert_totals_are_sums(variant: &Value) {
 
 #[tokio::test]
 async fn edges_and_browsers_on_separate_agents_run_every_mode_run_after_run() {
-    let (desk, scratch) = (Desk::new(), postgres().await);
-    let nats = Nats::new(&desk, "");
+    let (dir, scratch) = (TestDir::new(), postgres().await);
+    let nats = Nats::new(&dir, "");
     let roles = [("e1", "edge"), ("e2", "edge"), ("b1", "browsers")];
     let agents = roles.map(|(name, role)| {
-        agent(&desk, &format!("--nats {} --name {name} --role {role}", nats.url()))
+        agent(&dir, &format!("--nats {} --name {name} --role {role}", nats.url()))
     });
     let cluster = format!("--db {} --nats {} --agents 3", scratch.url(), nats.url());
     let crowd = "--set warmup=0s --set duration=2s --set topology.wan_rtt=10ms --set database.connections=4 --set cache.tti=300ms \
                  --set cache.conflicts=tables --set browsers.flash.start=0s --set browsers.flash.count=16 --set browsers.flash.think=20ms";
-    let ended = desk.expect(0, &format!("run {cluster} {SMALL_SHOP} {crowd} --audit --out shop"));
+    let ended = dir.expect(0, &format!("run {cluster} {SMALL_SHOP} {crowd} --audit --out shop"));
     ended.says(&["e1: edges 0, 2; browsers none", "b1: edges none; browsers 16 flash, 8 normal"]);
-    let results = desk.results("shop");
+    let results = dir.results("shop");
     for variant in variants(&results) {
         assert_totals_are_sums(variant);
         for zero in [
@@ -62,10 +62,10 @@ async fn edges_and_browsers_on_separate_agents_run_every_mode_run_after_run() {
     assert_eq!(variant(&results, "flashcbc")["consistency"]["own_writes_missed"], 0);
 
     // The script's file is on the controller's machine only, as far as the agents know.
-    desk.write("long.sql", &format!("-- {}\nSELECT 1;", "é".repeat(400_000)));
-    desk.write("long.toml", "warmup = '0s'\nduration = '300ms'\nworkload = { app = 'sql', scripts = [{ name = 'long', file = 'long.sql' }] }");
+    dir.write("long.sql", &format!("-- {}\nSELECT 1;", "é".repeat(400_000)));
+    dir.write("long.toml", "warmup = '0s'\nduration = '300ms'\nworkload = { app = 'sql', scripts = [{ name = 'long', file = 'long.sql' }] }");
     assert!(
-        number(&desk.run(&format!("run long.toml {cluster}")), "variants.0.interactions.ok") > 0.0
+        number(&dir.run(&format!("run long.toml {cluster}")), "variants.0.interactions.ok") > 0.0
     );
 
     let address =
@@ -80,10 +80,10 @@ async fn edges_and_browsers_on_separate_agents_run_every_mode_run_after_run() {
 
 #[tokio::test]
 async fn a_hit_is_outdated_by_a_commit_on_another_machine() {
-    let (desk, scratch) = (Desk::new(), postgres().await);
+    let (dir, scratch) = (TestDir::new(), postgres().await);
     // Browser 0, at edge 0, only reads; browser 1, at the other, writes once after a second.
-    desk.write("setup.sql", "CREATE TABLE kv AS SELECT 0 AS v;");
-    desk.write(
+    dir.write("setup.sql", "CREATE TABLE kv AS SELECT 0 AS v;");
+    dir.write(
         "split.toml",
         r#"warmup = "0s"
            duration = "3s"
@@ -96,7 +96,7 @@ async fn a_hit_is_outdated_by_a_commit_on_another_machine() {
            scripts = [{ name = "s", sql = "\\if :client_id = 0\nSELECT v FROM kv;\n\\else\nUPDATE kv SET v = 1;\n\\endif" }]"#,
     );
     let results =
-        desk.run(&format!("run split.toml --audit --db {} --nats local --agents 2", scratch.url()));
+        dir.run(&format!("run split.toml --audit --db {} --nats local --agents 2", scratch.url()));
     let only = &variants(&results)[0];
     assert_totals_are_sums(only);
     assert_eq!(["miss", "update"].map(|kind| number(&only["queries"], kind)), [1.0, 1.0]);
@@ -114,10 +114,10 @@ async fn a_hit_is_outdated_by_a_commit_on_another_machine() {
 
 #[tokio::test]
 async fn a_dead_agent_ends_the_run_by_name_and_the_other_is_freed() {
-    let (desk, scratch) = (Desk::new(), postgres().await);
-    let nats = Nats::new(&desk, "");
-    let [east, west] = two_agents(&desk, &nats);
-    let run = desk.start(&format!(
+    let (dir, scratch) = (TestDir::new(), postgres().await);
+    let nats = Nats::new(&dir, "");
+    let [east, west] = two_agents(&dir, &nats);
+    let run = dir.start(&format!(
         "{TWO_EDGES} --db {} --nats {} --set duration=1h --out out",
         scratch.url(),
         nats.url()
@@ -125,7 +125,7 @@ async fn a_dead_agent_ends_the_run_by_name_and_the_other_is_freed() {
     await_writes(&scratch.url(), 60).await;
     drop(west);
     run.expect(1).says(&["agent west"]);
-    let results = desk.results("out");
+    let results = dir.results("out");
     assert_eq!(results["complete"], false);
     assert!(number(&results, "variants.0.by_agent.west.interactions.ok") > 0.0);
     assert!(
@@ -137,11 +137,11 @@ async fn a_dead_agent_ends_the_run_by_name_and_the_other_is_freed() {
 
 #[tokio::test]
 async fn agents_belong_to_one_run_until_its_controller_dies() {
-    let (desk, first_db, second_db) = (Desk::new(), postgres().await, postgres().await);
-    let nats = Nats::new(&desk, "");
-    let agents = two_agents(&desk, &nats);
+    let (dir, first_db, second_db) = (TestDir::new(), postgres().await, postgres().await);
+    let nats = Nats::new(&dir, "");
+    let agents = two_agents(&dir, &nats);
     let run = |db: &db::testing::Scratch, options| {
-        desk.start(&format!("{TWO_EDGES} --db {} --nats {} {options}", db.url(), nats.url()))
+        dir.start(&format!("{TWO_EDGES} --db {} --nats {} {options}", db.url(), nats.url()))
     };
     let first = run(&first_db, "--set duration=1h --out first");
     await_writes(&first_db.url(), 5).await;
@@ -159,10 +159,10 @@ async fn agents_belong_to_one_run_until_its_controller_dies() {
 
 #[tokio::test]
 async fn after_a_broker_restart_edges_flush_and_the_report_shows_it() {
-    let (desk, scratch) = (Desk::new(), postgres().await);
-    let mut nats = Nats::new(&desk, "");
-    let _agents = two_agents(&desk, &nats);
-    let run = desk.start(&format!(
+    let (dir, scratch) = (TestDir::new(), postgres().await);
+    let mut nats = Nats::new(&dir, "");
+    let _agents = two_agents(&dir, &nats);
+    let run = dir.start(&format!(
         "{TWO_EDGES} --db {} --nats {} --set duration=12s --out out",
         scratch.url(),
         nats.url()
@@ -170,9 +170,9 @@ async fn after_a_broker_restart_edges_flush_and_the_report_shows_it() {
     await_writes(&scratch.url(), 5).await;
     nats.kill();
     tokio::time::sleep(Duration::from_secs(6)).await;
-    nats.start(&desk);
+    nats.start(&dir);
     run.expect(0);
-    let results = desk.results("out");
+    let results = dir.results("out");
     let only = &variants(&results)[0];
     assert!(has_kind(&only["events"], "broker_lost") && has_kind(&only["events"], "flush"));
     assert!((0..2).all(|edge| number(only, &format!("by_edge.{edge}.consistency.flushes")) > 0.0));
@@ -186,11 +186,11 @@ async fn after_a_broker_restart_edges_flush_and_the_report_shows_it() {
 
 #[tokio::test]
 async fn a_run_survives_the_loss_of_one_broker_of_three() {
-    let (desk, scratch) = (Desk::new(), postgres().await);
-    let [mut first, second, third] = Nats::three(&desk);
-    let _agents = [&first, &second].map(|server| agent(&desk, &format!("--nats {}", server.url())));
+    let (dir, scratch) = (TestDir::new(), postgres().await);
+    let [mut first, second, third] = Nats::three(&dir);
+    let _agents = [&first, &second].map(|server| agent(&dir, &format!("--nats {}", server.url())));
     let options = "--set cache.mode=globecbc-strong --set duration=5s --out out";
-    let run = desk.start(&format!(
+    let run = dir.start(&format!(
         "{TWO_EDGES} --db {} --nats {},{} {options}",
         scratch.url(),
         first.url(),
@@ -199,7 +199,7 @@ async fn a_run_survives_the_loss_of_one_broker_of_three() {
     await_writes(&scratch.url(), 5).await;
     first.kill();
     run.expect(0);
-    let results = desk.results("out");
+    let results = dir.results("out");
     let only = &variants(&results)[0];
     assert!(has_kind(&only["events"], "broker_back"));
     assert_totals_are_sums(only);
@@ -211,15 +211,15 @@ async fn a_run_survives_the_loss_of_one_broker_of_three() {
 
 #[tokio::test]
 async fn malformed_messages_are_dropped_and_counted_and_a_password_need_not_cross_the_broker() {
-    let (desk, scratch) = (Desk::new(), postgres().await);
-    let nats = Nats::new(&desk, "max_payload: 4MB");
+    let (dir, scratch) = (TestDir::new(), postgres().await);
+    let nats = Nats::new(&dir, "max_payload: 4MB");
     let url = scratch.url();
     let password = url.parse::<db::Location>().unwrap().password().unwrap().to_owned();
-    let _agents = [(); 2].map(|()| agent(&desk, &format!("--nats {} --db {url}", nats.url())));
+    let _agents = [(); 2].map(|()| agent(&dir, &format!("--nats {} --db {url}", nats.url())));
     let client = async_nats::connect(nats.url()).await.unwrap();
     let mut everything = client.subscribe(">").await.unwrap();
     client.request("flashbench.discover", "".into()).await.unwrap();
-    let run = desk.start(&format!(
+    let run = dir.start(&format!(
         "{TWO_EDGES} --db {url} --nats {} --set duration=1h --out out",
         nats.url()
     ));
@@ -248,7 +248,7 @@ async fn malformed_messages_are_dropped_and_counted_and_a_password_need_not_cros
     await_writes(&url, scalar(&url, "SELECT v FROM kv").await + 40).await;
     run.signal(Signal::INT);
     run.expect(130);
-    let results = desk.results("out");
+    let results = dir.results("out");
     assert_eq!(
         number(&results, "variants.0.cluster.malformed_messages"),
         6.0,
@@ -259,18 +259,18 @@ async fn malformed_messages_are_dropped_and_counted_and_a_password_need_not_cros
 
 #[tokio::test]
 async fn a_saturated_agent_is_not_taken_for_dead() {
-    let (desk, scratch) = (Desk::new(), postgres().await);
+    let (dir, scratch) = (TestDir::new(), postgres().await);
     // Nothing but hits, with no think time: its browsers never wait for anything.
     let flat_out = "--set workload.scripts.write.weight=0 --set browsers.all.think=0s --set browsers.all.count=64 --set duration=13s";
-    let results = desk.run(&format!("run kv.toml --db {} --nats local --agents 1 --set threads=1 --set topology.edges=2 {flat_out}", scratch.url()));
+    let results = dir.run(&format!("run kv.toml --db {} --nats local --agents 1 --set threads=1 --set topology.edges=2 {flat_out}", scratch.url()));
     assert_eq!(results["complete"], true);
     assert_eq!(number(&results, "variants.0.consistency.flushes"), 0.0);
 }
 
 #[tokio::test(flavor = "multi_thread", worker_threads = 1)]
 async fn an_agent_of_another_version_is_not_used() {
-    let (desk, scratch) = (Desk::new(), postgres().await);
-    let nats = Nats::new(&desk, "");
+    let (dir, scratch) = (TestDir::new(), postgres().await);
+    let nats = Nats::new(&dir, "");
     let client = async_nats::connect(nats.url()).await.unwrap();
     let mut calls = client.subscribe("flashbench.discover").await.unwrap();
     tokio::spawn(async move {
@@ -280,5 +280,5 @@ async fn an_agent_of_another_version_is_not_used() {
         }
     });
     let run = format!("run kv.toml --db {} --nats {} --agents 1", scratch.url(), nats.url());
-    desk.expect(1, &run).says(&["elder has version 0.0.1", "0 of 1 agents"]);
+    dir.expect(1, &run).says(&["elder has version 0.0.1", "0 of 1 agents"]);
 }

@@ -41,10 +41,10 @@ fn json(text: impl AsRef<[u8]>) -> Value {
     serde_json::from_slice(text.as_ref()).unwrap()
 }
 
-fn desk_with(names: &[&str]) -> Desk {
-    let desk = Desk::new();
-    names.iter().for_each(|name| std::fs::write(desk.path(name), released(name)).unwrap());
-    desk
+fn desk_with(names: &[&str]) -> TestDir {
+    let dir = TestDir::new();
+    names.iter().for_each(|name| std::fs::write(dir.path(name), released(name)).unwrap());
+    dir
 }
 
 /// Objects may have gained keys.
@@ -94,11 +94,11 @@ fn assert_fields_kept(old: &Value, new: &Value) {
 
 #[test]
 fn every_command_and_flag_is_there_with_its_default() {
-    let desk = Desk::new();
+    let dir = TestDir::new();
     let listed = lines("flags.txt");
     let listed: Vec<Vec<_>> = listed.iter().map(|line| line.split(" | ").collect()).collect();
     for flags in listed.chunk_by(|one, next| one[0] == next[0]) {
-        let help = desk.expect(0, &format!("{} -h", flags[0][0])).stdout;
+        let help = dir.expect(0, &format!("{} -h", flags[0][0])).stdout;
         let help = help.lines().map(str::trim).collect::<Vec<_>>().join("\n");
         let entries: Vec<_> =
             help.split("\n-").map(|entry| format!("-{} ", entry.replace('\n', " "))).collect();
@@ -116,7 +116,7 @@ fn every_command_and_flag_is_there_with_its_default() {
 
 #[test]
 fn every_scenario_key_is_there_with_its_default_and_its_words() {
-    let schema = json(Desk::new().expect(0, "scenarios --schema").stdout);
+    let schema = json(TestDir::new().expect(0, "scenarios --schema").stdout);
     for old in lines("keys.jsonl").iter().map(json) {
         let key = old["key"].as_str().unwrap();
         let new = key.split('.').fold(&schema, |section, name| match name {
@@ -147,11 +147,11 @@ fn every_built_in_scenario_is_there() {
 fn saved_runs_open_with_every_figure_and_their_scenarios_load() {
     for run in RUNS {
         let name = format!("{run}.json");
-        let (desk, old) = (desk_with(&[&name]), json(released(&name)));
-        desk.expect(0, &format!("report {name}"));
-        desk.expect(0, &format!("compare {name} {name}"));
-        reports::Results::load(desk.path(&name)).unwrap().save(desk.path("again")).unwrap();
-        assert_kept(&old, &desk.results("again"), run);
+        let (dir, old) = (desk_with(&[&name]), json(released(&name)));
+        dir.expect(0, &format!("report {name}"));
+        dir.expect(0, &format!("compare {name} {name}"));
+        reports::Results::load(dir.path(&name)).unwrap().save(dir.path("again")).unwrap();
+        assert_kept(&old, &dir.results("again"), run);
         let scenario = scenarios::from_value(old["scenario"].clone(), run, &[]).unwrap();
         assert_kept(&old["scenario"], &scenario.resolved(), run);
     }
@@ -160,16 +160,16 @@ fn saved_runs_open_with_every_figure_and_their_scenarios_load() {
 #[test]
 fn stored_scenarios_run_and_give_every_result_field() {
     for run in ["site", "placement", "shop"] {
-        let desk = desk_with(&[&format!("{run}.toml")]);
+        let dir = desk_with(&[&format!("{run}.toml")]);
         let mut old = json(released(&format!("{run}.json")));
-        let new = desk.run(&format!("run {run}.toml"));
+        let new = dir.run(&format!("run {run}.toml"));
         assert_kept(&old["scenario"], &new["scenario"], run);
         // Whether there are any depends on the figures, which a correction may move.
         old["warnings"].take();
         assert_fields_kept(&old, &new);
         if run == "shop" {
             for (old, file) in lines("columns.txt").iter().zip(["summary", "series"]) {
-                let new = desk.read(&format!("out/{file}.csv"));
+                let new = dir.read(&format!("out/{file}.csv"));
                 let new: Vec<_> = new.lines().next().unwrap().split(',').collect();
                 assert_eq!(old.split(',').find(|column| !new.contains(column)), None, "{file}");
             }
@@ -179,9 +179,9 @@ fn stored_scenarios_run_and_give_every_result_field() {
 
 #[test]
 fn a_saved_run_gives_the_virtual_clock_its_costs() {
-    let desk = desk_with(&["board.toml", "cluster.json"]);
+    let dir = desk_with(&["board.toml", "cluster.json"]);
     let mean = |costs| {
-        let results = desk.run(&format!("run board.toml --set clock=virtual {costs}"));
+        let results = dir.run(&format!("run board.toml --set clock=virtual {costs}"));
         number(&results, "variants.0.query_latency_ms.mean")
     };
     assert_ne!(mean("--set database.costs_from=cluster.json"), mean(""));
@@ -189,12 +189,12 @@ fn a_saved_run_gives_the_virtual_clock_its_costs() {
 
 #[test]
 fn a_trace_and_a_log_give_what_they_gave() {
-    let desk = desk_with(&["shop.trace.gz", "access.log"]);
+    let dir = desk_with(&["shop.trace.gz", "access.log"]);
     let replay = "replay shop.trace.gz --entries 5,20 --policy lru,greedy-cost --json";
     let mut old = json(released("replay.json"));
     old["trace"] = "shop.trace.gz".into();
-    assert_kept(&old, &json(desk.expect(0, replay).stdout), "replay");
-    let new = json(desk.expect(0, "logs access.log --capacity 20/min --json").stdout);
+    assert_kept(&old, &json(dir.expect(0, replay).stdout), "replay");
+    let new = json(dir.expect(0, "logs access.log --capacity 20/min --json").stdout);
     assert_kept(&json(released("logs.json")), &new, "logs");
 }
 
@@ -213,35 +213,35 @@ async fn contents(url: &str) -> BTreeSet<String> {
 #[tokio::test]
 async fn used_data_sets_are_verified_restored_to_what_a_load_gives_and_run_on() {
     for name in ["shop", "board"] {
-        let desk = desk_with(&[&format!("{name}.toml"), &format!("{name}.db")]);
+        let dir = desk_with(&[&format!("{name}.toml"), &format!("{name}.db")]);
         let [old, fresh] =
-            [name, "fresh"].map(|file| format!("sqlite://{}.db", desk.path(file).display()));
-        desk.expect(0, &format!("load {name}.toml --db {fresh}"));
-        desk.expect(0, &format!("verify {name}.toml --db {old}"));
+            [name, "fresh"].map(|file| format!("sqlite://{}.db", dir.path(file).display()));
+        dir.expect(0, &format!("load {name}.toml --db {fresh}"));
+        dir.expect(0, &format!("verify {name}.toml --db {old}"));
         assert!(contents(&old).await != contents(&fresh).await, "{name} was used");
-        desk.expect(0, &format!("load {name}.toml --db {old}")).says(&["Restored"]);
+        dir.expect(0, &format!("load {name}.toml --db {old}")).says(&["Restored"]);
         assert!(contents(&old).await == contents(&fresh).await, "{name} needs a new layout");
         let real = "--set clock=real --set variants=[] --set warmup=0s --set duration=1s";
-        desk.run(&format!("run {name}.toml --db {old} {real}"));
+        dir.run(&format!("run {name}.toml --db {old} {real}"));
     }
 }
 
 #[tokio::test]
 async fn a_newer_version_of_each_format_is_refused() {
-    let desk = desk_with(&["shop.toml", "shop.db"]);
+    let dir = desk_with(&["shop.toml", "shop.db"]);
     let mut results = json(released("site.json"));
     results["format"] = 99.into();
-    desk.write("newer.json", &results.to_string());
-    desk.write("newer.toml", &desk.read("shop.toml").replace("format = 1", "format = 99"));
+    dir.write("newer.json", &results.to_string());
+    dir.write("newer.toml", &dir.read("shop.toml").replace("format = 1", "format = 99"));
     let trace = released("shop.trace");
     let records = trace.strip_prefix(b"flashbench-trace 1\n").unwrap();
-    std::fs::write(desk.path("newer.trace"), [b"flashbench-trace 99\n", records].concat()).unwrap();
-    let url = format!("sqlite://{}", desk.path("shop.db").display());
+    std::fs::write(dir.path("newer.trace"), [b"flashbench-trace 99\n", records].concat()).unwrap();
+    let url = format!("sqlite://{}", dir.path("shop.db").display());
     execute(&url, "UPDATE flashbench_marks SET format = 99").await;
 
     let load = format!("load shop.toml --reload --db {url}");
     for command in ["report newer.json", "run newer.toml", "replay newer.trace", &load] {
-        desk.expect(2, command).says(&["99", "upgrade"]);
+        dir.expect(2, command).says(&["99", "upgrade"]);
     }
     assert_eq!(scalar(&url, "SELECT used FROM flashbench_marks").await, 1);
 }

@@ -20,28 +20,28 @@ fn parts(url: &str) -> [String; 5] {
 #[tokio::test]
 async fn a_run_names_the_database_that_the_environment_led_it_to() {
     for engine in SERVERS {
-        let (desk, scratch) = (Desk::new(), Scratch::new(engine).await);
+        let (dir, scratch) = (TestDir::new(), Scratch::new(engine).await);
         let [user, password, host, port, name] = parts(&scratch.url());
         let options =
             format!("[client]\nuser={user}\npassword={password}\nhost={host}\nport={port}");
-        desk.write(".my.cnf", &options);
+        dir.write(".my.cnf", &options);
         let (url, scheme) = match engine {
             Engine::Postgres => {
                 ("jdbc:postgresql://?ssl=false&prepareThreshold=0".into(), "postgres")
             }
             _ => (format!("jdbc:mysql:///{name}?useSSL=false&prepareThreshold=0"), "mysql"),
         };
-        let mut command = desk.command(&format!("run {BRIEFLY} --db {url} --out out"));
+        let mut command = dir.command(&format!("run {BRIEFLY} --db {url} --out out"));
         let variables = ["PGUSER", "PGPASSWORD", "PGHOST", "PGPORT", "PGDATABASE"];
-        command.env("HOME", desk.path("")).envs(variables.into_iter().zip(parts(&scratch.url())));
-        let ended = desk.spawn(command).expect(0);
+        command.env("HOME", dir.path("")).envs(variables.into_iter().zip(parts(&scratch.url())));
+        let ended = dir.spawn(command).expect(0);
         ended.says(&["note: prepareThreshold: no effect"]);
 
         let (results, place) =
-            (desk.results("out"), format!("{scheme}://{user}@{host}:{port}/{name}"));
+            (dir.results("out"), format!("{scheme}://{user}@{host}:{port}/{name}"));
         assert!(results["environment"]["database"].as_str().unwrap().starts_with(&place));
         assert_eq!(results["environment"]["tls"], false);
-        let reports = ["out/summary.md", "out/report.html"].map(|file| desk.read(file));
+        let reports = ["out/summary.md", "out/report.html"].map(|file| dir.read(file));
         for text in [ended.stdout, ended.stderr].iter().chain(&reports) {
             let text = text.split_whitespace().collect::<Vec<_>>().join(" ");
             assert!(
@@ -55,12 +55,12 @@ async fn a_run_names_the_database_that_the_environment_led_it_to() {
 
 #[test]
 fn sqlite_is_not_measured_in_silence_when_the_environment_names_a_server() {
-    let desk = Desk::new();
-    desk.write("one.sql", "SELECT 1;");
+    let dir = TestDir::new();
+    dir.write("one.sql", "SELECT 1;");
     let run = |variable: &str, arguments: &str| {
-        let mut command = desk.command(&format!("{arguments} --out out --overwrite"));
-        command.env_clear().env(variable, desk.path("no-socket-here"));
-        let ended = desk.spawn(command).expect(0);
+        let mut command = dir.command(&format!("{arguments} --out out --overwrite"));
+        command.env_clear().env(variable, dir.path("no-socket-here"));
+        let ended = dir.spawn(command).expect(0);
         ended.says(&["Database: embedded (SQLite"]);
         ended.stderr
     };
@@ -72,7 +72,7 @@ fn sqlite_is_not_measured_in_silence_when_the_environment_names_a_server() {
 #[tokio::test]
 async fn check_and_run_agree_at_the_exact_limit_of_connections() {
     for engine in SERVERS {
-        let (desk, scratch) = (Desk::new(), Scratch::new(engine).await);
+        let (dir, scratch) = (TestDir::new(), Scratch::new(engine).await);
         let limit = match engine {
             Engine::Postgres => "CONNECTION LIMIT",
             _ => "WITH MAX_USER_CONNECTIONS",
@@ -81,17 +81,17 @@ async fn check_and_run_agree_at_the_exact_limit_of_connections() {
         for (connections, status) in [(4, 0), (5, 2)] {
             for command in ["check", "run --out out --overwrite"] {
                 let pool = format!("--set database.connections={connections}");
-                desk.expect(status, &format!("{command} {BRIEFLY} {pool} --db {}", scratch.url()));
+                dir.expect(status, &format!("{command} {BRIEFLY} {pool} --db {}", scratch.url()));
             }
         }
-        assert_eq!(number(&desk.results("out"), "variants.0.interactions.ok"), 20.0);
+        assert_eq!(number(&dir.results("out"), "variants.0.interactions.ok"), 20.0);
     }
 }
 
 #[tokio::test]
 async fn a_users_time_limits_are_named_and_spare_the_claim_and_the_load() {
     for engine in SERVERS {
-        let (desk, scratch) = (Desk::new(), Scratch::new(engine).await);
+        let (dir, scratch) = (TestDir::new(), Scratch::new(engine).await);
         let (database, user) = (scratch.open().await, scratch.user());
         let server = database.info().await.unwrap();
         let has_transaction_timeout = server.version.as_str() >= "17";
@@ -102,7 +102,7 @@ async fn a_users_time_limits_are_named_and_spare_the_claim_and_the_load() {
             _ => ("MAX_QUERIES_PER_HOUR", "WITH {} 100000"),
         };
         scratch.as_admin(&format!("ALTER USER {user} {}", rule.replace("{}", limit))).await;
-        let results = desk.run(&format!("run kv.toml --db {}", scratch.url()));
+        let results = dir.run(&format!("run kv.toml --db {}", scratch.url()));
         let warnings = results["warnings"].as_array().unwrap().iter();
         let warnings: Vec<_> = warnings.filter(|warning| warning["kind"] == "connection").collect();
         assert!(matches!(warnings[..], [only] if only.to_string().contains(limit)), "{warnings:?}");
@@ -119,9 +119,9 @@ async fn a_users_time_limits_are_named_and_spare_the_claim_and_the_load() {
 #[tokio::test]
 async fn a_run_whose_claim_another_has_taken_stops_and_says_why() {
     for engine in SERVERS {
-        let (desk, scratch) = (Desk::new(), Scratch::new(engine).await);
+        let (dir, scratch) = (TestDir::new(), Scratch::new(engine).await);
         let (url, user) = (scratch.url(), scratch.user());
-        let run = desk.start(&format!("run kv.toml --db {url} --set duration=10m --out out"));
+        let run = dir.start(&format!("run kv.toml --db {url} --set duration=10m --out out"));
         await_writes(&url, 5).await;
         run.signal(Signal::STOP);
         let kills = match engine {
@@ -139,13 +139,13 @@ async fn a_run_whose_claim_another_has_taken_stops_and_says_why() {
         let _claim = another.claim().await.unwrap();
         run.signal(Signal::CONT);
         run.expect(1).says(&["another flashbench run has taken it"]);
-        assert_eq!(desk.results("out")["complete"], false);
+        assert_eq!(dir.results("out")["complete"], false);
     }
 }
 
 #[tokio::test]
 async fn a_password_crosses_an_open_broker_only_with_a_warning() {
-    let (desk, scratch) = (Desk::new(), postgres().await);
+    let (dir, scratch) = (TestDir::new(), postgres().await);
     let url = scratch.url();
     let own_database = format!("--db {url}");
     for (config, login, of_agent, lacks) in [
@@ -153,12 +153,12 @@ async fn a_password_crosses_an_open_broker_only_with_a_warning() {
         ("authorization { token: t }", "--nats-token t", "", Some("has no TLS")),
         ("", "", &own_database, None),
     ] {
-        let nats = Nats::new(&desk, config);
+        let nats = Nats::new(&dir, config);
         let broker = format!("--nats {} {login}", nats.url());
-        let _agent = agent(&desk, &format!("{broker} {of_agent}"));
+        let _agent = agent(&dir, &format!("{broker} {of_agent}"));
         let run = format!("run {BRIEFLY} --db {url} {broker} --agents 1 --out out --overwrite");
-        let ended = desk.expect(0, &run);
+        let ended = dir.expect(0, &run);
         ended.says(lacks.as_slice());
-        assert_eq!(has_kind(&desk.results("out")["warnings"], "connection"), lacks.is_some());
+        assert_eq!(has_kind(&dir.results("out")["warnings"], "connection"), lacks.is_some());
     }
 }

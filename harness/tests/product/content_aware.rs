@@ -77,14 +77,14 @@ const SMALL_BOARD: &str =
 
 const PROOFS: [&str; 3] = ["narrower", "shorter_limit", "key_lookup"];
 
-fn shelf() -> Desk {
-    let desk = Desk::new();
-    desk.write("shelf.toml", SHELF);
-    desk
+fn shelf() -> TestDir {
+    let dir = TestDir::new();
+    dir.write("shelf.toml", SHELF);
+    dir
 }
 
-fn simulate(desk: &Desk, arguments: &str) -> Value {
-    desk.run(&format!("run shelf.toml --set clock=virtual {arguments}"))["variants"][0].take()
+fn simulate(dir: &TestDir, arguments: &str) -> Value {
+    dir.run(&format!("run shelf.toml --set clock=virtual {arguments}"))["variants"][0].take()
 }
 
 fn contained(variant: &Value) -> f64 {
@@ -114,7 +114,7 @@ async fn no_hit_on_users_sql_is_wrong(engine: Engine) {
 async fn no_hit_on_tpcw_or_rubbos_is_wrong(engine: Engine) {
     for (scenario, size) in [("tpcw", SMALL_SHOP), ("rubbos", SMALL_BOARD)] {
         let scratch = Scratch::new(engine).await;
-        let results = Desk::new().run(&format!(
+        let results = TestDir::new().run(&format!(
             "run {scenario} --audit --db {} {size} --set cache.mode=content-aware \
              --set cache.entries=unlimited --set topology.transport=direct --set warmup=0s \
              --set duration=10m --set browsers.normal.count=2 --set browsers.normal.think=0s --set browsers.normal.ramp=0s \
@@ -127,22 +127,22 @@ async fn no_hit_on_tpcw_or_rubbos_is_wrong(engine: Engine) {
 
 #[test]
 fn containment_spares_the_origin_and_costs_modelled_time() {
-    let desk = shelf();
-    let blind = simulate(&desk, "--set cache.mode=globecbc-strong");
-    let aware = simulate(&desk, "--audit");
+    let dir = shelf();
+    let blind = simulate(&dir, "--set cache.mode=globecbc-strong");
+    let aware = simulate(&dir, "--audit");
     assert_right(&aware);
     assert!(blind.get("content_aware").is_none());
     assert!(number(&aware, "queries.miss") < 0.6 * number(&blind, "queries.miss"));
     assert!(number(&aware, "query_latency_ms.p50") > 0.002, "a content-blind hit takes 0.001");
-    assert_eq!(aware["content_aware"], simulate(&desk, "--audit")["content_aware"]);
-    desk.expect(0, "report out").says(&["Content-aware hits", "key look-up"]);
+    assert_eq!(aware["content_aware"], simulate(&dir, "--audit")["content_aware"]);
+    dir.expect(0, "report out").says(&["Content-aware hits", "key look-up"]);
 }
 
 #[test]
 fn a_stale_container_outdates_only_the_queries_that_the_write_conflicts_with() {
     let missed_after_writing = |id: u32| {
-        let desk = Desk::new();
-        desk.write(
+        let dir = TestDir::new();
+        dir.write(
             "story.sql",
             &format!(
                 "SELECT id, v FROM kv;\nUPDATE kv SET v = v + 1 WHERE id = {id};\n\
@@ -152,10 +152,10 @@ fn a_stale_container_outdates_only_the_queries_that_the_write_conflicts_with() {
         let scripts =
             SHELF.find("[[workload.scripts]]").unwrap()..SHELF.find("[topology]").unwrap();
         let story = "[[workload.scripts]]\nname = \"story\"\nfile = \"story.sql\"\n";
-        desk.write("shelf.toml", &SHELF.replace(&SHELF[scripts], story));
+        dir.write("shelf.toml", &SHELF.replace(&SHELF[scripts], story));
         // With room for one result, the look-up's own is soon evicted.
         let run = simulate(
-            &desk,
+            &dir,
             "--audit --set cache.entries=1 --set browsers.all.count=1 --set browsers.all.interactions=20",
         );
         assert_eq!((contained(&run), number(&run, "consistency.wrong_hits")), (19.0, 0.0));
@@ -174,11 +174,11 @@ fn a_result_that_a_write_leaves_cached_answers_no_query_that_it_invalidates() {
 
 #[test]
 fn the_limits_of_the_cache_bound_the_local_database() {
-    let desk = Desk::new();
+    let dir = TestDir::new();
     let long_notes = format!("FROM n; UPDATE kv SET note = '{}';", "x".repeat(500));
     let wide = SHELF.replace("FROM n;", &long_notes).replace("40)", "4000)");
-    desk.write("shelf.toml", &wide);
-    let bytes = |limits: &str| number(&simulate(&desk, limits), "content_aware.max_database_bytes");
+    dir.write("shelf.toml", &wide);
+    let bytes = |limits: &str| number(&simulate(&dir, limits), "content_aware.max_database_bytes");
     let unbounded = "--set cache.templates.write_1.conflicts=[] --set cache.entries=unlimited";
     assert!(bytes(unbounded) > 500_000.0);
     assert!(bytes(&format!("{unbounded} --set cache.bytes=50000")) < 120_000.0);

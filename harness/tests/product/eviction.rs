@@ -5,7 +5,9 @@ use std::path::PathBuf;
 use rustix::process::Signal;
 use serde_json::Value;
 
-use crate::support::{Desk, Process, SMALL_SHOP, eventually, has_kind, number, variant, variants};
+use crate::support::{
+    Process, SMALL_SHOP, TestDir, eventually, has_kind, number, variant, variants,
+};
 
 const SHOP: &str = r#"
 clock = "virtual"
@@ -18,26 +20,26 @@ browsers = [{ count = 3, zipf = 1.0, think = "1s" }]
 "#;
 
 /// Runs with `tmp` as its folder for temporary files.
-fn start(desk: &Desk, arguments: &str) -> Process {
-    let mut command = desk.command(&format!("{arguments} --out out --overwrite"));
-    command.env("TMPDIR", desk.path("tmp"));
-    desk.spawn(command)
+fn start(dir: &TestDir, arguments: &str) -> Process {
+    let mut command = dir.command(&format!("{arguments} --out out --overwrite"));
+    command.env("TMPDIR", dir.path("tmp"));
+    dir.spawn(command)
 }
 
-fn desk_with_tmp() -> Desk {
-    let desk = Desk::new();
-    std::fs::create_dir(desk.path("tmp")).unwrap();
-    desk
+fn desk_with_tmp() -> TestDir {
+    let dir = TestDir::new();
+    std::fs::create_dir(dir.path("tmp")).unwrap();
+    dir
 }
 
 fn listed(folder: PathBuf) -> impl Iterator<Item = PathBuf> {
     std::fs::read_dir(folder).into_iter().flatten().flatten().map(|entry| entry.path())
 }
 
-fn cache_folders(desk: &Desk) -> Vec<PathBuf> {
+fn cache_folders(dir: &TestDir) -> Vec<PathBuf> {
     let is_cache =
         |path: &PathBuf| path.file_name().unwrap().to_string_lossy().starts_with("flashcbc-");
-    listed(desk.path("tmp")).filter(is_cache).collect()
+    listed(dir.path("tmp")).filter(is_cache).collect()
 }
 
 fn answered(variant: &Value) -> f64 {
@@ -46,10 +48,10 @@ fn answered(variant: &Value) -> f64 {
 
 #[test]
 fn each_policy_keeps_other_entries_and_least_cost_the_dear_ones() {
-    let desk = Desk::new();
+    let dir = TestDir::new();
     let policies = r#"["lru", "least-cost", "most-updated", "greedy-cost", "s3-fifo"]"#;
-    desk.write("shop.toml", &format!("{SHOP}sweep.'cache.eviction' = {policies}"));
-    let results = desk.run(&format!("run shop.toml {SMALL_SHOP}"));
+    dir.write("shop.toml", &format!("{SHOP}sweep.'cache.eviction' = {policies}"));
+    let results = dir.run(&format!("run shop.toml {SMALL_SHOP}"));
     let runs = variants(&results);
     let outcomes: Vec<_> = runs.iter().map(|run| &run["queries"]["by_template"]).collect();
     assert!((1..5).all(|index| !outcomes[..index].contains(&outcomes[index])));
@@ -62,15 +64,15 @@ fn each_policy_keeps_other_entries_and_least_cost_the_dear_ones() {
 
 #[test]
 fn disk_gives_the_right_rows_at_a_cost_and_leaves_nothing_behind() {
-    let desk = desk_with_tmp();
+    let dir = desk_with_tmp();
     let variants = r#"variants = [
         { name = "memory" },
         { name = "files-only", cache = { storage = "disk", memory_entries = 0 } },
         { name = "roomy", cache = { storage = "disk", memory_entries = 20 } },
     ]"#;
-    desk.write("shop.toml", &format!("{SHOP}{variants}"));
-    start(&desk, &format!("run shop.toml {SMALL_SHOP} --audit")).expect(0).says(&["Cache files"]);
-    let results = desk.results("out");
+    dir.write("shop.toml", &format!("{SHOP}{variants}"));
+    start(&dir, &format!("run shop.toml {SMALL_SHOP} --audit")).expect(0).says(&["Cache files"]);
+    let results = dir.results("out");
     let [memory, files, roomy] = ["memory", "files-only", "roomy"].map(|it| variant(&results, it));
     assert!(memory.get("disk").is_none());
     assert!(number(files, "consistency.audited") > 20.0);
@@ -78,29 +80,29 @@ fn disk_gives_the_right_rows_at_a_cost_and_leaves_nothing_behind() {
     // Pages that are under way at the end go on reading.
     assert!((0.0..10.0).contains(&(number(files, "disk.reads") - answered(files))));
     assert!(number(roomy, "disk.reads") == 0.0 && number(roomy, "disk.writes") > 0.0);
-    assert_eq!(cache_folders(&desk), [] as [PathBuf; 0]);
+    assert_eq!(cache_folders(&dir), [] as [PathBuf; 0]);
 }
 
 #[test]
 fn reading_a_file_takes_virtual_time() {
-    let desk = desk_with_tmp();
+    let dir = desk_with_tmp();
     let latency = |memory_entries| {
         let disk = format!("--set cache.storage=disk --set cache.memory_entries={memory_entries}");
-        start(&desk, &format!("run kv.toml --set clock=virtual {disk}")).expect(0);
-        number(&variants(&desk.results("out"))[0], "query_latency_ms.p50")
+        start(&dir, &format!("run kv.toml --set clock=virtual {disk}")).expect(0);
+        number(&variants(&dir.results("out"))[0], "query_latency_ms.p50")
     };
     assert!(latency(0) > 2.0 * latency(1));
 }
 
 #[test]
 fn damaged_files_are_warned_of_and_an_interrupt_removes_the_rest() {
-    let desk = desk_with_tmp();
+    let dir = desk_with_tmp();
     let read_only = crate::support::ONE_KEY.replace("UPDATE kv SET v = v + 1", "SELECT v FROM kv");
-    desk.write("kv.toml", &read_only);
+    dir.write("kv.toml", &read_only);
     let disk = "--set cache.storage=disk --set cache.memory_entries=0";
-    let run = start(&desk, &format!("run kv.toml --set duration=10m {disk}"));
+    let run = start(&dir, &format!("run kv.toml --set duration=10m {disk}"));
     let written = || {
-        let files = cache_folders(&desk).into_iter().flat_map(listed);
+        let files = cache_folders(&dir).into_iter().flat_map(listed);
         files.filter(|file| file.metadata().is_ok_and(|it| it.len() > 0)).min()
     };
     eventually("a file", || written().is_some());
@@ -109,17 +111,17 @@ fn damaged_files_are_warned_of_and_an_interrupt_removes_the_rest() {
     eventually("the damaged file to be dropped", || !file.exists());
     run.signal(Signal::INT);
     run.expect(130);
-    let results = desk.results("out");
+    let results = dir.results("out");
     assert_eq!(number(&variants(&results)[0], "disk.damaged"), 1.0);
-    assert!(has_kind(&results["warnings"], "cache_files") && cache_folders(&desk).is_empty());
+    assert!(has_kind(&results["warnings"], "cache_files") && cache_folders(&dir).is_empty());
 }
 
 #[test]
 fn disk_that_cannot_be_used_is_refused() {
-    let desk = Desk::new();
+    let dir = TestDir::new();
     let disk = "run kv.toml --set cache.storage=disk";
-    desk.expect(2, &format!("{disk} --set cache.mode=content-aware")).says(&["cache.storage"]);
-    start(&desk, &format!("{disk} --db sqlite://kv.db"))
+    dir.expect(2, &format!("{disk} --set cache.mode=content-aware")).says(&["cache.storage"]);
+    start(&dir, &format!("{disk} --db sqlite://kv.db"))
         .expect(2)
         .says(&["cache.storage", "TMPDIR"]);
 }

@@ -14,20 +14,20 @@ use crate::support::*;
 on_every_engine!(a_hanging_query_is_cancelled, an_interrupted_load_is_not_taken_for_a_whole_one);
 
 async fn survives_a_restart(engine: Engine) {
-    let (desk, mut server) = (Desk::new(), PrivateServer::new(engine).await);
+    let (dir, mut server) = (TestDir::new(), PrivateServer::new(engine).await);
     let url = server.url();
-    let run = desk.start(&format!("run kv.toml --audit --db {url} --set duration=10m --set topology.edges=2 --set cache.tti=100ms --out out"));
+    let run = dir.start(&format!("run kv.toml --audit --db {url} --set duration=10m --set topology.edges=2 --set cache.tti=100ms --out out"));
     await_writes(&url, 20).await;
     server.stop();
     tokio::time::sleep(Duration::from_millis(2500)).await;
     server.start().await;
     await_writes(&url, scalar(&url, "SELECT v FROM kv").await + 40).await;
     run.await_text("took it again", 1);
-    desk.expect(2, &format!("run kv.toml --db {url}")).says(&["another flashbench run is using"]);
+    dir.expect(2, &format!("run kv.toml --db {url}")).says(&["another flashbench run is using"]);
     run.signal(Signal::INT);
     run.expect(130);
 
-    let results = desk.results("out");
+    let results = dir.results("out");
     assert!(has_kind(&results["warnings"], "connection"));
     let only = &variants(&results)[0];
     assert!(number(only, "interactions.failures.cannot_connect.count") > 0.0);
@@ -89,8 +89,8 @@ async fn forgetful_proxy(url: &str) -> String {
 
 #[tokio::test(flavor = "multi_thread", worker_threads = 1)]
 async fn a_purchase_whose_commit_was_cut_off_is_unknown_and_verify_allows_for_it() {
-    let (desk, scratch) = (Desk::new(), postgres().await);
-    desk.write(
+    let (dir, scratch) = (TestDir::new(), postgres().await);
+    dir.write(
         "shop.toml",
         r#"warmup = "0s"
            duration = "10m"
@@ -98,10 +98,10 @@ async fn a_purchase_whose_commit_was_cut_off_is_unknown_and_verify_allows_for_it
            workload = { mix = "ordering", items = 200, customers = 300 }
            browsers = [{ name = "all", count = 8, think = "0s", zipf = 2.0, interactions = 60 }]"#,
     );
-    desk.expect(0, &format!("load shop.toml --db {}", scratch.url()));
+    dir.expect(0, &format!("load shop.toml --db {}", scratch.url()));
     let before = scalar(&scratch.url(), "SELECT count(*) FROM orders").await;
     let results =
-        desk.run(&format!("run shop.toml --audit --db {}", forgetful_proxy(&scratch.url()).await));
+        dir.run(&format!("run shop.toml --audit --db {}", forgetful_proxy(&scratch.url()).await));
 
     let only = &variants(&results)[0];
     let unreported = (scalar(&scratch.url(), "SELECT count(*) FROM orders").await - before) as f64
@@ -112,7 +112,7 @@ async fn a_purchase_whose_commit_was_cut_off_is_unknown_and_verify_allows_for_it
 }
 
 async fn a_hanging_query_is_cancelled(engine: Engine) {
-    let (desk, scratch) = (Desk::new(), Scratch::new(engine).await);
+    let (dir, scratch) = (TestDir::new(), Scratch::new(engine).await);
     let hang = match engine {
         Engine::Postgres => "SELECT pg_sleep(3600);",
         Engine::MySql => "SELECT 1 FROM (SELECT 1 UNION SELECT 2) t WHERE SLEEP(3600);",
@@ -120,11 +120,11 @@ async fn a_hanging_query_is_cancelled(engine: Engine) {
             "WITH RECURSIVE n(i) AS (SELECT 1 UNION ALL SELECT i + 1 FROM n) SELECT count(*) FROM n;"
         }
     };
-    desk.write(
+    dir.write(
         "once.sql",
         &format!("\\set turn :turn + 1\n\\if :turn = 2\n{hang}\n\\endif\nSELECT 1;"),
     );
-    let results = desk.run(&format!(
+    let results = dir.run(&format!(
         "sql -f once.sql -D turn=0 -t 4 --db {} --set database.query_timeout=1s",
         scratch.url()
     ));
@@ -134,15 +134,15 @@ async fn a_hanging_query_is_cancelled(engine: Engine) {
 
 #[tokio::test]
 async fn a_two_second_stall_shows_in_an_open_loops_p99() {
-    let (desk, scratch) = (Desk::new(), postgres().await);
+    let (dir, scratch) = (TestDir::new(), postgres().await);
     let url = scratch.url();
     let open = "--set cache.mode=none --set browsers.all.rate=100 --set browsers.all.max_browsers=4 --set browsers.all.interactions=200";
-    desk.write("open.toml", &ONE_KEY.replace("think = \"10ms\"", ""));
-    let run = desk.start(&format!("run open.toml --db {url} {open} --set duration=10m --out out"));
+    dir.write("open.toml", &ONE_KEY.replace("think = \"10ms\"", ""));
+    let run = dir.start(&format!("run open.toml --db {url} {open} --set duration=10m --out out"));
     await_writes(&url, 2).await;
     execute(&url, "DO $$ BEGIN LOCK TABLE kv; PERFORM pg_sleep(2); END $$").await;
     run.expect(0);
-    let results = desk.results("out");
+    let results = dir.results("out");
     assert_eq!(number(&results, "variants.0.interactions.ok"), 800.0);
     assert!(number(&results, "variants.0.interaction_latency_ms.p99") > 1700.0);
     assert!(
@@ -164,54 +164,54 @@ browsers.all.think = '10m'
 
 #[tokio::test]
 async fn a_signal_cuts_think_time_short_and_saves_what_was_measured() {
-    let desk = Desk::new();
-    desk.write("two.toml", &format!("{ONE_KEY}{TWO_VARIANTS}"));
-    let mut command = desk.command("run two.toml --db local:postgres --out out");
+    let dir = TestDir::new();
+    dir.write("two.toml", &format!("{ONE_KEY}{TWO_VARIANTS}"));
+    let mut command = dir.command("run two.toml --db local:postgres --out out");
     let scratch = tempfile::Builder::new()
         .permissions(std::os::unix::fs::PermissionsExt::from_mode(0o755))
         .tempdir()
         .unwrap();
     command.env("TMPDIR", scratch.path());
-    let run = desk.spawn(command);
+    let run = dir.spawn(command);
     run.await_text("endless:", 1);
     assert_ne!(scratch.path().read_dir().unwrap().count(), 0);
     run.signal(Signal::TERM);
     run.expect(130);
 
-    let results = desk.results("out");
+    let results = dir.results("out");
     let complete: Vec<_> =
         variants(&results).iter().map(|variant| variant["complete"] == true).collect();
     assert_eq!((&results["complete"], complete), (&false.into(), vec![true, false]));
     assert!(number(&results, "variants.1.measured_s") < 600.0);
     assert_eq!(scratch.path().read_dir().unwrap().count(), 0, "the throwaway server is gone");
-    desk.expect(2, "compare out out").says(&["complete"]);
+    dir.expect(2, "compare out out").says(&["complete"]);
 }
 
 #[tokio::test]
 async fn a_killed_run_keeps_its_finished_variants() {
-    let desk = Desk::new();
-    desk.write("two.toml", &format!("{ONE_KEY}{TWO_VARIANTS}"));
-    let run = desk.start("run two.toml --db sqlite://kv.db --out out");
+    let dir = TestDir::new();
+    dir.write("two.toml", &format!("{ONE_KEY}{TWO_VARIANTS}"));
+    let run = dir.start("run two.toml --db sqlite://kv.db --out out");
     eventually("the first variant", || {
-        desk.path("out/results.json").exists() && !variants(&desk.results("out")).is_empty()
+        dir.path("out/results.json").exists() && !variants(&dir.results("out")).is_empty()
     });
     drop(run);
-    assert_eq!(desk.results("out")["complete"], false);
-    desk.expect(0, "report out").says(&["short"]);
-    desk.expect(0, "run two.toml --db sqlite://kv.db --variant short");
+    assert_eq!(dir.results("out")["complete"], false);
+    dir.expect(0, "report out").says(&["short"]);
+    dir.expect(0, "run two.toml --db sqlite://kv.db --variant short");
 }
 
 async fn an_interrupted_load_is_not_taken_for_a_whole_one(engine: Engine) {
-    let (desk, scratch) = (Desk::new(), Scratch::new(engine).await);
+    let (dir, scratch) = (TestDir::new(), Scratch::new(engine).await);
     let huge = format!(
         "tpcw --db {} --set workload.items=1000000 --set workload.customers=5000000",
         scratch.url()
     );
-    let run = desk.start(&format!("run {huge} --out out"));
+    let run = dir.start(&format!("run {huge} --out out"));
     run.await_text("Preparing tpcw", 1);
     run.signal(Signal::INT);
     run.expect(130);
-    assert_eq!(desk.results("out")["complete"], false);
-    desk.expect(2, &format!("verify {huge}")).says(&["has no data"]);
-    desk.expect(0, &format!("load tpcw --db {} {SMALL_SHOP}", scratch.url()));
+    assert_eq!(dir.results("out")["complete"], false);
+    dir.expect(2, &format!("verify {huge}")).says(&["has no data"]);
+    dir.expect(0, &format!("load tpcw --db {} {SMALL_SHOP}", scratch.url()));
 }

@@ -9,10 +9,10 @@ use crate::support::*;
 
 /// How many transactions each client ran.
 async fn turns(options: &str) -> Vec<i64> {
-    let (desk, scratch) = (Desk::new(), postgres().await);
+    let (dir, scratch) = (TestDir::new(), postgres().await);
     execute(&scratch.url(), "CREATE TABLE who (client int)").await;
-    desk.write("who.sql", "INSERT INTO who VALUES (:client_id);");
-    desk.run(&format!("sql -f who.sql --db {} {options}", scratch.url()));
+    dir.write("who.sql", "INSERT INTO who VALUES (:client_id);");
+    dir.run(&format!("sql -f who.sql --db {} {options}", scratch.url()));
     let mut connection = connect(&scratch.url()).await;
     let rows = connection.query("SELECT count(*) FROM who GROUP BY client", &[]).await.unwrap();
     rows.iter().map(|row| row.get(0).unwrap()).collect()
@@ -35,13 +35,13 @@ async fn at_a_rate_each_client_runs_its_own_number_of_transactions() {
 
 #[tokio::test]
 async fn a_run_ends_within_its_timeout_of_its_end_and_counts_what_was_left() {
-    let (desk, scratch) = (Desk::new(), postgres().await);
+    let (dir, scratch) = (TestDir::new(), postgres().await);
     // No statement reaches the timeout, and all together take minutes.
     let slow = "SELECT pg_sleep(0.2);\n".repeat(3) + "\\sleep 600 s\n";
-    desk.write("slow.sql", &format!("\\if :client_id < 2\n{slow}\\endif\nSELECT 1;"));
+    dir.write("slow.sql", &format!("\\if :client_id < 2\n{slow}\\endif\nSELECT 1;"));
     let run = |load: &str| {
         let (url, began) = (scratch.url(), Instant::now());
-        let results = desk.run(&format!(
+        let results = dir.run(&format!(
             "sql -f slow.sql -T 1 --set database.query_timeout=2s --db {url} {load}"
         ));
         assert!(began.elapsed() < Duration::from_secs(60));
@@ -59,7 +59,7 @@ async fn a_run_ends_within_its_timeout_of_its_end_and_counts_what_was_left() {
 
 async fn a_signal_ends_what_is_running_at_the_server(engine: Engine) {
     const WRITE: &str = "UPDATE kv SET v = v + 1 WHERE id = 1;";
-    let (desk, scratch) = (Desk::new(), Scratch::new(engine).await);
+    let (dir, scratch) = (TestDir::new(), Scratch::new(engine).await);
     let url = scratch.url();
     let running = match engine {
         Engine::Postgres => {
@@ -75,9 +75,9 @@ async fn a_signal_ends_what_is_running_at_the_server(engine: Engine) {
         .await;
     let mut holder = connect(&url).await;
     holder.query("BEGIN; SELECT v FROM kv WHERE id = 1 FOR UPDATE", &[]).await.unwrap();
-    desk.write("write.sql", WRITE);
+    dir.write("write.sql", WRITE);
     for (options, waiting) in [("--set workload.setup_file=write.sql", 1), ("-c 5", 5)] {
-        let run = desk.start(&format!(
+        let run = dir.start(&format!(
             "sql -f write.sql -T 600 --set database.query_timeout=1h --db {url} --out out \
              --overwrite {options}"
         ));
@@ -91,7 +91,7 @@ async fn a_signal_ends_what_is_running_at_the_server(engine: Engine) {
         assert_eq!(scalar(&url, running).await, 0, "{options}");
     }
     assert_eq!(
-        number(&desk.results("out"), "variants.0.interactions.failures.unanswered.count"),
+        number(&dir.results("out"), "variants.0.interactions.failures.unanswered.count"),
         5.0
     );
     holder.query("COMMIT", &[]).await.unwrap();
@@ -110,14 +110,14 @@ async fn a_signal_ends_what_is_running_on_mysql() {
 
 #[tokio::test]
 async fn a_statement_that_ignores_its_cancellation_does_not_outlive_the_run() {
-    let (desk, scratch) = (Desk::new(), postgres().await);
+    let (dir, scratch) = (TestDir::new(), postgres().await);
     let url = scratch.url();
-    desk.write(
+    dir.write(
         "stubborn.sql",
         "DO $$ BEGIN LOOP BEGIN PERFORM pg_sleep(600); \
          EXCEPTION WHEN query_canceled THEN NULL; END; END LOOP; END $$;",
     );
-    desk.expect(1, &format!("sql -f stubborn.sql -t 1 --set database.query_timeout=1s --db {url}"))
+    dir.expect(1, &format!("sql -f stubborn.sql -t 1 --set database.query_timeout=1s --db {url}"))
         .says(&["nor to a cancellation"]);
     let running = "SELECT count(*) FROM pg_stat_activity \
                    WHERE datname = current_database() AND query LIKE 'DO %'";
@@ -126,13 +126,12 @@ async fn a_statement_that_ignores_its_cancellation_does_not_outlive_the_run() {
 
 #[test]
 fn a_wait_under_a_millisecond_is_not_rounded_up_and_what_it_took_is_saved() {
-    let desk = Desk::new();
-    desk.write("trip.sql", "SELECT 1;");
-    desk.write("sleep.sql", "\\sleep 200 us\nSELECT 1;");
+    let dir = TestDir::new();
+    dir.write("trip.sql", "SELECT 1;");
+    dir.write("sleep.sql", "\\sleep 200 us\nSELECT 1;");
     for options in ["-f trip.sql --set topology.wan_rtt=200us", "-f sleep.sql"] {
-        desk.run(&format!("sql -t 500 {options}"));
-        let measured =
-            reports::Results::load(desk.path("out")).unwrap().variants.remove(0).measured;
+        dir.run(&format!("sql -t 500 {options}"));
+        let measured = reports::Results::load(dir.path("out")).unwrap().variants.remove(0).measured;
         let (latency, delays) =
             (measured.total.interaction_latency_ms, measured.generator.unwrap().short_delays);
         // A busy machine slows many, but only a timer that ticks in milliseconds slows all.
@@ -145,11 +144,11 @@ fn a_wait_under_a_millisecond_is_not_rounded_up_and_what_it_took_is_saved() {
 
 #[test]
 fn one_saturated_thread_is_warned_of_and_an_idle_one_is_not() {
-    let desk = Desk::new();
-    desk.write("busy.sql", &("\\set x sqrt(random(1, 1000))\n".repeat(500) + "SELECT 1;"));
-    desk.write("idle.sql", "\\sleep 100 ms\nSELECT 1;");
+    let dir = TestDir::new();
+    dir.write("busy.sql", &("\\set x sqrt(random(1, 1000))\n".repeat(500) + "SELECT 1;"));
+    dir.write("idle.sql", "\\sleep 100 ms\nSELECT 1;");
     let warns = |script| {
-        let results = desk.run(&format!("sql -f {script} -j 4 -T 2 --set cache.mode=flashcbc"));
+        let results = dir.run(&format!("sql -f {script} -j 4 -T 2 --set cache.mode=flashcbc"));
         has_kind(&results["warnings"], "generator_cpu")
     };
     assert_eq!(["busy.sql", "idle.sql"].map(warns), [true, false]);
@@ -157,10 +156,9 @@ fn one_saturated_thread_is_warned_of_and_an_idle_one_is_not() {
 
 #[test]
 fn an_audit_that_compared_nothing_says_so() {
-    let desk = Desk::new();
-    desk.write("never.sql", "SELECT random();");
-    let warns =
-        |run: &str| has_kind(&desk.run(&format!("{run} --audit"))["warnings"], "thin_audit");
+    let dir = TestDir::new();
+    dir.write("never.sql", "SELECT random();");
+    let warns = |run: &str| has_kind(&dir.run(&format!("{run} --audit"))["warnings"], "thin_audit");
     assert!(warns("sql -f never.sql --set cache.mode=flashcbc"));
     assert!(warns("sql -f never.sql"));
     assert!(!warns("run kv.toml --set clock=virtual"));
@@ -168,10 +166,10 @@ fn an_audit_that_compared_nothing_says_so() {
 
 #[tokio::test]
 async fn a_short_run_waits_for_its_audit() {
-    let (desk, scratch) = (Desk::new(), postgres().await);
-    desk.write("count.sql", "SELECT count(*) FROM numbers;");
+    let (dir, scratch) = (TestDir::new(), postgres().await);
+    dir.write("count.sql", "SELECT count(*) FROM numbers;");
     execute(&scratch.url(), "CREATE TABLE numbers AS SELECT generate_series(1, 50000)").await;
-    let results = desk.run(&format!(
+    let results = dir.run(&format!(
         "sql -f count.sql -t 61 --audit --set cache.mode=flashcbc --db {}",
         scratch.url()
     ));

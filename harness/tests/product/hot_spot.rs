@@ -29,10 +29,10 @@ files = """
 "#;
 const SECRET: &str = "open-sesame";
 
-fn desk() -> Desk {
-    let desk = Desk::new();
-    desk.write("site.toml", SITE);
-    desk
+fn dir() -> TestDir {
+    let dir = TestDir::new();
+    dir.write("site.toml", SITE);
+    dir
 }
 
 /// `sets` are separated by white space.
@@ -41,7 +41,7 @@ fn with(sets: &str) -> String {
 }
 
 fn run(sets: &str) -> Value {
-    desk().run(&format!("run site.toml{}", with(sets)))["variants"][0].take()
+    dir().run(&format!("run site.toml{}", with(sets)))["variants"][0].take()
 }
 
 fn event_times(variant: &Value, kind: &str) -> Vec<f64> {
@@ -123,11 +123,11 @@ fn a_dead_mirror_gets_no_more_redirects_until_it_is_back_and_has_new_copies() {
 
 #[test]
 fn a_large_site_fits_small_tables_and_stores_and_no_request_loops() {
-    let desk = desk();
-    desk.write("site.toml", &SITE[..SITE.find("files").unwrap()]);
+    let dir = dir();
+    dir.write("site.toml", &SITE[..SITE.find("files").unwrap()]);
     let small =
         "mirrors.tracked=100 mirrors.storage=150kB browsers.all.count=8 browsers.all.zipf=1.5";
-    let results = desk.run(&format!("run site.toml{} --set workload.pages=2000", with(small)));
+    let results = dir.run(&format!("run site.toml{} --set workload.pages=2000", with(small)));
     let variant = &results["variants"][0];
     let files = &variant["mirrors"];
     assert_eq!(number(variant, "interactions.failed"), 0.0);
@@ -140,13 +140,13 @@ fn a_large_site_fits_small_tables_and_stores_and_no_request_loops() {
 
 #[test]
 fn the_origin_serves_a_file_again_after_the_crowd() {
-    let desk = desk();
+    let dir = dir();
     let groups = r#"{ name = "crowd", rate = 20, stop = "10s" }, { name = "few", rate = 0.01, arrivals = "uniform" }"#;
-    desk.write(
+    dir.write(
         "site.toml",
         &SITE.replace(r#"{ name = "all", count = 4, think = "100ms" }"#, groups),
     );
-    let results = desk.run(&format!("run site.toml{}", with("warmup=1000s duration=1000s")));
+    let results = dir.run(&format!("run site.toml{}", with("warmup=1000s duration=1000s")));
     let variant = &results["variants"][0];
     assert!(
         event_times(variant, "file_hot")[0] < 10.0 && event_times(variant, "file_cold")[0] > 10.0
@@ -159,9 +159,9 @@ fn the_origin_serves_a_file_again_after_the_crowd() {
 fn the_bookstores_images_take_the_same_path() {
     let sets = "clock=virtual warmup=0s duration=10s workload.images=true mirrors.enabled=true \
                 browsers.normal.think=200ms";
-    let desk = Desk::new();
-    desk.write("shop.toml", "topology.edges = 2");
-    let results = desk.run(&format!("run shop.toml {SMALL_SHOP}{}", with(sets)));
+    let dir = TestDir::new();
+    dir.write("shop.toml", "topology.edges = 2");
+    let results = dir.run(&format!("run shop.toml {SMALL_SHOP}{}", with(sets)));
     assert_eq!(number(&results, "variants.0.interactions.failed"), 0.0);
     for figure in ["origin.served", "all_mirrors.served"] {
         assert!(number(&results["variants"][0]["mirrors"], figure) > 100.0);
@@ -174,14 +174,14 @@ fn a_logs_urls_are_requested_only_from_the_runs_own_servers() {
     logged.set_nonblocking(true).unwrap();
     let host = logged.local_addr().unwrap();
     let line = |url| format!("a - - [01/Jul/1995:00:00:01 -0400] \"GET {url} HTTP/1.0\" 200 900\n");
-    let desk = Desk::new();
-    desk.write(
+    let dir = TestDir::new();
+    dir.write(
         "access.log",
         &[format!("http://{host}/"), format!("//{host}/a.gif")].map(line).concat(),
     );
-    desk.write("log.toml", "warmup = '0s'\nworkload = { app = 'static', log = 'access.log' }");
+    dir.write("log.toml", "warmup = '0s'\nworkload = { app = 'static', log = 'access.log' }");
     let sets = "browsers.normal.think=0s browsers.normal.interactions=5";
-    let results = desk.run(&format!("run log.toml{}", with(sets)));
+    let results = dir.run(&format!("run log.toml{}", with(sets)));
     assert_eq!(number(&results, "variants.0.interactions.ok"), 40.0);
     assert_eq!(number(&results, "variants.0.mirrors.origin.served"), 80.0);
     assert!(logged.accept().is_err());
@@ -189,7 +189,7 @@ fn a_logs_urls_are_requested_only_from_the_runs_own_servers() {
 
 #[test]
 fn keys_that_cannot_work_are_refused() {
-    let desk = desk();
+    let dir = dir();
     for (scenario, set, complaint) in [
         ("site.toml", "topology.origin_bandwidth=10", "10Mbit/s"),
         ("site.toml", "mirrors.redirect_at=30s", "longer than copy_at"),
@@ -199,26 +199,26 @@ fn keys_that_cannot_work_are_refused() {
         ("tpcw", "mirrors.choice=random", "workload.images"),
         ("kv.toml", "topology.edge_bandwidth=1Gbps", "no effect"),
     ] {
-        desk.expect(2, &format!("check {scenario} --set {set}")).says(&[complaint]);
+        dir.expect(2, &format!("check {scenario} --set {set}")).says(&[complaint]);
     }
 }
 
 #[tokio::test]
 async fn the_origin_its_mirrors_and_the_browsers_can_be_on_separate_agents() {
-    let (desk, scratch) = (desk(), postgres().await);
-    let nats = Nats::new(&desk, "");
+    let (dir, scratch) = (dir(), postgres().await);
+    let nats = Nats::new(&dir, "");
     let _agents = [("e1", "edge"), ("e2", "edge"), ("b1", "browsers")].map(|(name, role)| {
-        agent(&desk, &format!("--nats {} --name {name} --role {role}", nats.url()))
+        agent(&dir, &format!("--nats {} --name {name} --role {role}", nats.url()))
     });
     let sets = with("clock=real warmup=0s browsers.all.think=10ms browsers.all.interactions=100");
     let cluster = format!("run site.toml{sets} --db {} --nats {}", scratch.url(), nats.url());
-    let results = desk.run(&format!("{cluster} --agents 3 --set duration=5m"));
+    let results = dir.run(&format!("{cluster} --agents 3 --set duration=5m"));
     let variant = &results["variants"][0];
     let files = |figure| number(&variant["mirrors"], figure);
     assert_eq!(number(variant, "interactions.ok"), 400.0);
     assert_eq!(files("origin.served") + files("all_mirrors.served"), 1200.0);
     assert!(files("by_mirror.0.served") > 0.0 && files("by_mirror.1.served") > 0.0);
-    desk.expect(2, &format!("{cluster} --agents 3 --set topology.transport=direct"))
+    dir.expect(2, &format!("{cluster} --agents 3 --set topology.transport=direct"))
         .says(&["transport"]);
 }
 
@@ -227,7 +227,7 @@ struct Servers {
     mirrors: [String; 2],
     origin: String,
     _process: Process,
-    _desk: Desk,
+    _desk: TestDir,
 }
 
 /// Status 0 is for a connection that was closed without a whole answer.
@@ -265,16 +265,15 @@ async fn fetch(url: &str) -> Reply {
 
 impl Servers {
     fn start(sets: &str) -> Self {
-        let desk = desk();
-        let mut command =
-            desk.command(&format!("serve site.toml --listen 127.0.0.1{}", with(sets)));
+        let dir = dir();
+        let mut command = dir.command(&format!("serve site.toml --listen 127.0.0.1{}", with(sets)));
         command.env("FLASHBENCH_MIRROR_SECRET", SECRET);
-        let process = desk.spawn(command);
+        let process = dir.spawn(command);
         process.await_text("http://", 3);
         let printed = process.stdout();
         let mut hosts = printed.lines().map(|l| format!("http://{}", l.split('/').nth(2).unwrap()));
         let [first, second, origin] = [(); 3].map(|()| hosts.next().unwrap());
-        Self { mirrors: [first, second], origin, _process: process, _desk: desk }
+        Self { mirrors: [first, second], origin, _process: process, _desk: dir }
     }
 
     /// Asks for the page until the origin's answer is as wanted.
@@ -371,8 +370,8 @@ fn both_clocks_count_the_same_files_and_bytes() {
 
 #[test]
 fn mirrors_that_are_still_filling_or_cannot_keep_up_are_warned_of() {
-    let desk = Desk::new();
-    desk.write(
+    let dir = TestDir::new();
+    dir.write(
         "cold.toml",
         r#"
         clock = "virtual"
@@ -384,7 +383,7 @@ fn mirrors_that_are_still_filling_or_cannot_keep_up_are_warned_of() {
     "#,
     );
     let warned = |sets: &str| {
-        let results = desk.run(&format!("run cold.toml {sets}"));
+        let results = dir.run(&format!("run cold.toml {sets}"));
         ["unsettled_warmup", "idle_mirrors"].map(|kind| has_kind(&results["warnings"], kind))
     };
     assert_eq!(warned(""), [true, false]);

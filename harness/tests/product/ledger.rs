@@ -59,14 +59,14 @@ async fn slow_at_first(url: &str) -> String {
 
 #[tokio::test(flavor = "multi_thread", worker_threads = 1)]
 async fn a_slow_start_dates_no_commit_before_its_statement() {
-    let (desk, scratch) = (Desk::new(), kv().await);
+    let (dir, scratch) = (TestDir::new(), kv().await);
     let script =
         "\\if random(1, 10) = 1\nUPDATE kv SET v = v + 1 RETURNING v AS mine \\gset\n\\else\n"
             .to_owned()
             + &must_give("SELECT v AS a FROM kv", ":mine")
             + "\\endif";
     let url = slow_at_first(&scratch.url()).await;
-    let results = run_script(&desk, &url, &script, &format!("-t 1000 -D mine=0 {CACHE}"));
+    let results = run_script(&dir, &url, &script, &format!("-t 1000 -D mine=0 {CACHE}"));
     let only = faultless(&results);
     assert!(number(only, "queries.hit") > 700.0);
     assert_eq!(
@@ -77,41 +77,41 @@ async fn a_slow_start_dates_no_commit_before_its_statement() {
 
 #[tokio::test]
 async fn rows_fetched_after_a_wait_for_the_connection_are_fresh() {
-    let (desk, scratch) = (Desk::new(), kv().await);
+    let (dir, scratch) = (TestDir::new(), kv().await);
     let script = "\\if :client_id = 0\nBEGIN; UPDATE kv SET v = 1;\n\\sleep 1500 ms\nCOMMIT;\n\\else\n\\sleep 500 ms\n".to_owned()
         + &must_give("SELECT v AS a FROM kv", "1").repeat(3)
         + "\\endif";
     let arguments = "-c 2 -t 1 --set database.connections=1 --set cache.mode=ttl";
-    let results = run_script(&desk, &scratch.url(), &script, arguments);
+    let results = run_script(&dir, &scratch.url(), &script, arguments);
     assert_eq!(shares(faultless(&results)), [25.0, 50.0, 0.0, 25.0]);
 }
 
 #[tokio::test]
 async fn a_read_that_joins_a_fetch_from_before_its_write_is_outdated() {
-    let (desk, scratch) = (Desk::new(), kv().await);
+    let (dir, scratch) = (TestDir::new(), kv().await);
     let script = "\\if :client_id = 1\n\\sleep 700 ms\nUPDATE kv SET v = 1;\n\\endif\n".to_owned()
         + &must_give("SELECT slowly(v, 2) AS a FROM kv", "0");
-    let results = run_script(&desk, &scratch.url(), &script, "-c 2 -t 1 --set cache.mode=ttl");
+    let results = run_script(&dir, &scratch.url(), &script, "-c 2 -t 1 --set cache.mode=ttl");
     let counts = ["queries.miss", "queries.outdated", "consistency.own_writes_missed"];
     assert_eq!(counts.map(|it| number(faultless(&results), it)), [1.0; 3]);
 }
 
 #[tokio::test]
 async fn readers_that_joined_a_hung_fetch_time_out_together() {
-    let (desk, scratch) = (Desk::new(), kv().await);
+    let (dir, scratch) = (TestDir::new(), kv().await);
     // Each attempt that reaches the server takes a number.
     let counting =
         "CREATE SEQUENCE attempts; CREATE FUNCTION hang() RETURNS int IMMUTABLE LANGUAGE plpgsql
         AS $$ BEGIN RETURN slowly(nextval('attempts')::int, 60); END $$";
     execute(&scratch.url(), counting).await;
-    desk.write("hang.sql", "SELECT hang();");
+    dir.write("hang.sql", "SELECT hang();");
     let run = format!(
         "sql -f hang.sql -c 12 -t 1 --set database.query_timeout=1s --out out {CACHE} --db {}",
         scratch.url()
     );
-    desk.expect(1, &run);
+    dir.expect(1, &run);
     assert_eq!(
-        number(&desk.results("out"), "variants.0.interactions.failures.query_timeout.count"),
+        number(&dir.results("out"), "variants.0.interactions.failures.query_timeout.count"),
         12.0
     );
     assert!(scalar(&scratch.url(), "SELECT last_value FROM attempts").await <= 2);

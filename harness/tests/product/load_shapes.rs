@@ -3,10 +3,10 @@
 use crate::support::*;
 
 fn run(groups: &str, options: &str) -> serde_json::Value {
-    let desk = Desk::new();
+    let dir = TestDir::new();
     let (scenario, _) = ONE_KEY.split_once("[[browsers]]").unwrap();
-    desk.write("shape.toml", &format!("clock = \"virtual\"\nbrowsers = [{groups}]\n{scenario}"));
-    desk.run(&format!("run shape.toml --set cache.mode=none {options}"))
+    dir.write("shape.toml", &format!("clock = \"virtual\"\nbrowsers = [{groups}]\n{scenario}"));
+    dir.run(&format!("run shape.toml --set cache.mode=none {options}"))
 }
 
 fn per_second(variant: &serde_json::Value) -> Vec<f64> {

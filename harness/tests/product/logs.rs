@@ -35,19 +35,19 @@ fn access_log() -> String {
     log
 }
 
-fn desk() -> Desk {
-    let desk = Desk::new();
-    desk.write("access.log", &(access_log() + "cut sho"));
-    desk
+fn dir() -> TestDir {
+    let dir = TestDir::new();
+    dir.write("access.log", &(access_log() + "cut sho"));
+    dir
 }
 
-fn found(desk: &Desk, arguments: &str) -> Value {
-    serde_json::from_str(&desk.expect(0, &format!("logs {arguments} --json")).stdout).unwrap()
+fn found(dir: &TestDir, arguments: &str) -> Value {
+    serde_json::from_str(&dir.expect(0, &format!("logs {arguments} --json")).stdout).unwrap()
 }
 
 #[test]
 fn a_crowd_is_found_with_its_warning_and_its_skew() {
-    let found = found(&desk(), "access.log --capacity 4/s --cache-entries 5 --top 2");
+    let found = found(&dir(), "access.log --capacity 4/s --cache-entries 5 --top 2");
     let totals = ["requests", "skipped_lines", "bursts", "false_alarms"].map(|key| &found[key]);
     assert_eq!(json!(totals), json!([9885, 1, 0, 0]));
     let [crowd] = &found["crowds"].as_array().unwrap()[..] else { panic!("{found}") };
@@ -62,7 +62,7 @@ fn a_crowd_is_found_with_its_warning_and_its_skew() {
 
 #[test]
 fn each_rule_has_a_flag() {
-    let desk = desk();
+    let dir = dir();
     for (flags, field, value) in [
         ("--detection-window 1min", "/crowds/0/start", json!("2024-03-14T12:47:00Z")),
         ("--sample 30s", "/crowds/0/start", json!("2024-03-14T12:48:30Z")),
@@ -79,23 +79,23 @@ fn each_rule_has_a_flag() {
         ),
         ("--miss-window 7 --smoothing 0", "/locality/cache/window", json!(7)),
     ] {
-        let found = found(&desk, &format!("access.log --capacity 240/min {flags}"));
+        let found = found(&dir, &format!("access.log --capacity 240/min {flags}"));
         assert_eq!(found.pointer(field), Some(&value), "{flags}");
     }
 }
 
 #[test]
 fn a_piped_log_gets_a_suggested_capacity_and_a_report() {
-    let desk = desk();
-    let mut command = desk.command("logs --out report");
-    command.stdin(File::open(desk.path("access.log")).unwrap());
-    desk.spawn(command).expect(0).says(&[
+    let dir = dir();
+    let mut command = dir.command("logs --out report");
+    command.stdin(File::open(dir.path("access.log")).unwrap());
+    dir.spawn(command).expect(0).says(&[
         "9,885 requests from standard input",
         "/s, suggested from the data",
         "1 crowd (1 warned of, 1 before the overload began)",
         "standard input:9886: cut sho",
     ]);
-    let page = desk.read("report/report.html");
+    let page = dir.read("report/report.html");
     for chart in ["Requests a second", "Miss ratio against load", "Crowd 1: requests a second"] {
         assert!(page.contains(&format!("aria-label=\"{chart}\"")), "{chart}");
     }
@@ -104,9 +104,9 @@ fn a_piped_log_gets_a_suggested_capacity_and_a_report() {
 
 #[test]
 fn the_written_scenario_runs_and_follows_the_crowd() {
-    let desk = desk();
-    desk.expect(0, "logs access.log --capacity 4 --scenario crowd.toml --duration 21s --peak 50/s");
-    let results = desk.run(&format!(
+    let dir = dir();
+    dir.expect(0, "logs access.log --capacity 4 --scenario crowd.toml --duration 21s --peak 50/s");
+    let results = dir.run(&format!(
         "run crowd.toml {SMALL_SHOP} --variant flashcbc --set clock=virtual \
          --set topology.wan_rtt=0s --set browsers.crowd.arrivals=uniform"
     ));
@@ -115,35 +115,32 @@ fn the_written_scenario_runs_and_follows_the_crowd() {
     for (second, rate) in [(3, 5.0), (8, 25.25), (13, 50.0), (19, 5.0)] {
         assert!((number(&series[second], "interactions.ok") - rate).abs() <= 2.0, "{second}");
     }
-    let scenario = desk.read("crowd.toml");
+    let scenario = dir.read("crowd.toml");
     assert!(scenario.contains("\nzipf = 1.8") && !scenario.contains("<b>"), "{scenario}");
 }
 
 #[test]
 fn a_spreadsheets_counts_give_crowds_to_choose_from() {
-    let desk = Desk::new();
+    let dir = TestDir::new();
     let row = |minute: u32| {
         let count = [60, 600, 60, 1200, 60][minute as usize / 30];
         format!("01/02/2024 {}:{:02};{count}\r\n", minute / 60, minute % 60)
     };
-    desk.write(
-        "counts.csv",
-        &format!("\u{feff}Visits\r\n{}", String::from_iter((0..150).map(row))),
-    );
-    desk.expect(2, "logs counts.csv").says(&["counts.csv: line 2", "--date-order"]);
+    dir.write("counts.csv", &format!("\u{feff}Visits\r\n{}", String::from_iter((0..150).map(row))));
+    dir.expect(2, "logs counts.csv").says(&["counts.csv: line 2", "--date-order"]);
     let flags = "counts.csv --date-order dmy --utc-offset -01:00 --capacity 5/s --scenario c.toml";
-    assert_eq!(found(&desk, flags)["crowds"][0]["start"], "2024-02-01T01:31:00Z");
-    assert!(desk.read("c.toml").contains("02:30 UTC"));
-    desk.expect(2, &format!("logs {flags} --crowd 1")).says(&["c.toml exists", "--overwrite"]);
-    desk.expect(2, &format!("logs {flags} --crowd 3 --overwrite")).says(&["give 1 to 2"]);
-    desk.expect(0, &format!("logs {flags} --crowd 1 --overwrite"));
-    assert!(desk.read("c.toml").contains("01:31 UTC"));
-    desk.expect(0, "check c.toml");
+    assert_eq!(found(&dir, flags)["crowds"][0]["start"], "2024-02-01T01:31:00Z");
+    assert!(dir.read("c.toml").contains("02:30 UTC"));
+    dir.expect(2, &format!("logs {flags} --crowd 1")).says(&["c.toml exists", "--overwrite"]);
+    dir.expect(2, &format!("logs {flags} --crowd 3 --overwrite")).says(&["give 1 to 2"]);
+    dir.expect(0, &format!("logs {flags} --crowd 1 --overwrite"));
+    assert!(dir.read("c.toml").contains("01:31 UTC"));
+    dir.expect(0, "check c.toml");
 }
 
 #[test]
 fn bad_input_says_what_to_do() {
-    let desk = desk();
+    let dir = dir();
     for (arguments, words) in [
         ("kv.toml", "kv.toml: no line of it is readable"),
         ("missing.log", "missing.log: cannot read it"),
@@ -156,17 +153,17 @@ fn bad_input_says_what_to_do() {
         ("access.log --out kv.toml", "cannot be written"),
         ("access.log --capacity 99 --scenario none.toml", "no crowd at a capacity of 99/s"),
     ] {
-        desk.expect(2, &format!("logs {arguments}")).says(&[words]);
+        dir.expect(2, &format!("logs {arguments}")).says(&[words]);
     }
 }
 
 #[test]
 fn an_interrupt_ends_the_wait_for_a_pipe() {
-    let desk = Desk::new();
+    let dir = TestDir::new();
     let (reader, mut writer) = std::io::pipe().unwrap();
-    let mut command = desk.command("logs -");
+    let mut command = dir.command("logs -");
     command.stdin(Stdio::from(reader));
-    let process = desk.spawn(command);
+    let process = dir.spawn(command);
     // More than a pipe holds, so it has begun to read when this returns.
     writer.write_all(access_log().as_bytes()).unwrap();
     process.signal(Signal::INT);
@@ -175,11 +172,11 @@ fn an_interrupt_ends_the_wait_for_a_pipe() {
 
 #[test]
 fn an_alarm_that_follows_the_overload_gives_no_notice() {
-    let desk = Desk::new();
+    let dir = TestDir::new();
     let row =
         |minute| format!("2024-03-14 12:{minute:02}:00,{}\n", if minute < 30 { 600 } else { 6600 });
-    desk.write("step.csv", &(0..60).map(row).collect::<String>());
-    let ended = desk.expect(0, "logs step.csv --capacity 100/s --json");
+    dir.write("step.csv", &(0..60).map(row).collect::<String>());
+    let ended = dir.expect(0, "logs step.csv --capacity 100/s --json");
     let found: Value = serde_json::from_str(&ended.stdout).unwrap();
     assert!(number(&found, "crowds.0.warned_seconds_before") > 0.0);
     assert_eq!(found["crowds"][0].get("notice_seconds"), Some(&Value::Null));
@@ -187,16 +184,16 @@ fn an_alarm_that_follows_the_overload_gives_no_notice() {
 
 #[test]
 fn what_would_give_a_wrong_count_is_warned_of_or_refused() {
-    let desk = Desk::new();
+    let dir = TestDir::new();
     for name in ["one.log", "copy.log"] {
-        desk.write(name, &access_log());
+        dir.write(name, &access_log());
     }
-    desk.expect(0, "logs one.log copy.log").says(&["copy.log", "one.log", "same requests"]);
+    dir.expect(0, "logs one.log copy.log").says(&["copy.log", "one.log", "same requests"]);
     for column in ["req_per_s", "status"] {
-        desk.write(
+        dir.write(
             "other.csv",
             &format!("time,{column}\n2024-03-14 12:00,200\n2024-03-14 12:01,200"),
         );
-        desk.expect(2, "logs other.csv").says(&[column, "`count`"]);
+        dir.expect(2, "logs other.csv").says(&[column, "`count`"]);
     }
 }

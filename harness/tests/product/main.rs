@@ -11,6 +11,7 @@ mod eviction;
 mod failures;
 mod generator;
 mod hot_spot;
+mod layers;
 mod ledger;
 mod load_shapes;
 mod logs;

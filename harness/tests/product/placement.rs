@@ -3,7 +3,7 @@
 use rustix::process::Signal;
 use serde_json::json;
 
-use crate::support::{Desk, has_kind, number, variant, variants};
+use crate::support::{TestDir, has_kind, number, variant, variants};
 
 const SMALL: &str = "paper-placement --set placement.requests=10000 --set placement.objects=300 \
     --set placement.rate=40 --set topology.edges=8";
@@ -22,7 +22,7 @@ storage = "2kB"
 "#;
 
 /// Training asks for a, a, a, b. Then a, b, c and c are measured, a second apart.
-fn desk_with_log() -> Desk {
+fn desk_with_log() -> TestDir {
     let line = |second: usize, request: &str, status: u16, bytes: u32| {
         format!(
             "h - - [01/Jul/1995:00:00:{second:02} -0400] \"{request} HTTP/1.0\" {status} {bytes}\n"
@@ -35,28 +35,28 @@ fn desk_with_log() -> Desk {
         .collect();
     log +=
         &(line(8, "GET /a", 304, 0) + &line(9, "POST /a", 200, 70) + &line(9, "GET /d", 404, 70));
-    let desk = Desk::new();
-    std::fs::create_dir(desk.path("site")).unwrap();
-    desk.write("site/access.log", &(log + "no request\n"));
-    desk.write("site/one.toml", ONE_MIRROR);
-    desk
+    let dir = TestDir::new();
+    std::fs::create_dir(dir.path("site")).unwrap();
+    dir.write("site/access.log", &(log + "no request\n"));
+    dir.write("site/one.toml", ONE_MIRROR);
+    dir
 }
 
 #[test]
 fn a_log_gives_the_figures_worked_out_on_paper() {
-    let desk = desk_with_log();
-    desk.write(
+    let dir = desk_with_log();
+    dir.write(
         "site/both.toml",
         &format!("{ONE_MIRROR}[sweep]\n\"placement.policy\" = [\"caching\", \"replication\"]"),
     );
-    let ended = desk.expect(0, "run site/both.toml --out out");
+    let ended = dir.expect(0, "run site/both.toml --out out");
     ended.says(&[
         "8 requests for 3 objects",
         "left out 3",
         "1 unreadable line (first at line 12)",
         "rests on 4 requests",
     ]);
-    let results = desk.results("out");
+    let results = dir.results("out");
 
     // A miss of c takes 100 + 20 + 2 ms. The cache then has it, and the replicas never do.
     for (name, mean, hits, byte_hits, origin_ms) in [
@@ -77,25 +77,25 @@ fn a_log_gives_the_figures_worked_out_on_paper() {
     }
 
     let cold = "--set placement.policy=caching --set placement.warm_caches=false";
-    let results = desk.run(&format!("run site/one.toml {cold} --set placement.speedup=2"));
+    let results = dir.run(&format!("run site/one.toml {cold} --set placement.speedup=2"));
     let cold = &variants(&results)[0];
     assert_eq!((number(cold, "served.hit_ratio"), number(cold, "measured_s")), (0.25, 1.5));
 }
 
 #[test]
 fn the_papers_scenario_is_reported_without_queries_and_runs_again_from_its_record() {
-    let desk = Desk::new();
-    let ended = desk.expect(0, &format!("run {SMALL} --out out"));
+    let dir = TestDir::new();
+    let ended = dir.expect(0, &format!("run {SMALL} --out out"));
     ended.says(&["byte hit %", "approximations"]);
-    let results = desk.results("out");
-    for text in [&ended.stdout, &desk.read("out/summary.md"), &desk.read("out/report.html")] {
+    let results = dir.results("out");
+    for text in [&ended.stdout, &dir.read("out/summary.md"), &dir.read("out/report.html")] {
         assert!(
             !["quer", "tpcw", "SQLite", "warm-up"].iter().any(|word| text.contains(word)),
             "{text}"
         );
     }
-    assert!(desk.read("out/response-time-2.svg").contains("replication"));
-    assert!(desk.read("out/summary.csv").contains("served.byte_hit_ratio"));
+    assert!(dir.read("out/response-time-2.svg").contains("replication"));
+    assert!(dir.read("out/summary.csv").contains("served.byte_hit_ratio"));
 
     assert_eq!(variants(&results).len(), 8);
     for pair in variants(&results).chunks(2) {
@@ -117,16 +117,16 @@ fn the_papers_scenario_is_reported_without_queries_and_runs_again_from_its_recor
     let of_calm = |warning: &&serde_json::Value| warning["variant"].to_string().contains("=1.0)");
     assert_eq!(results["warnings"].as_array().unwrap().iter().find(of_calm), None);
 
-    desk.write("again.json", &results["scenario"].to_string());
-    desk.expect(0, "run again.json --out again");
-    assert_eq!(desk.results("again")["variants"], results["variants"]);
-    assert_eq!(desk.expect(0, "report out").stdout, ended.stdout);
+    dir.write("again.json", &results["scenario"].to_string());
+    dir.expect(0, "run again.json --out again");
+    assert_eq!(dir.results("again")["variants"], results["variants"]);
+    assert_eq!(dir.expect(0, "report out").stdout, ended.stdout);
 }
 
 #[test]
 fn a_crowd_on_new_objects_swamps_the_origin_unless_mirrors_cache() {
     let crowd = "--set placement.crowd_share=0.8 --set placement.speedup=10 --set topology.origin_bandwidth=5Mbit/s";
-    let results = Desk::new().run(&format!("run {SMALL} {crowd} --set placement.storage=60%"));
+    let results = TestDir::new().run(&format!("run {SMALL} {crowd} --set placement.storage=60%"));
     let [fixed, src] = ["replication", "src"].map(|name| variant(&results, name));
     assert!(
         number(fixed, "placement.origin_load") > 1.0 && number(src, "placement.origin_load") < 1.0
@@ -137,7 +137,7 @@ fn a_crowd_on_new_objects_swamps_the_origin_unless_mirrors_cache() {
 
 #[test]
 fn repeats_thresholds_and_comparisons_work() {
-    let desk = Desk::new();
+    let dir = TestDir::new();
     let scenario = |metric: &str| {
         let keys = json!({
             "repeat": 3,
@@ -145,24 +145,24 @@ fn repeats_thresholds_and_comparisons_work() {
             "placement": { "requests": 4000, "objects": 200 },
             "thresholds": [{ "metric": metric, "min": 0.25 }],
         });
-        desk.write("gate.json", &keys.to_string());
+        dir.write("gate.json", &keys.to_string());
     };
     scenario("served.hit_ratio");
-    desk.expect(0, "run gate.json --out base").says(&["src", "±"]);
-    let base = desk.results("base");
+    dir.expect(0, "run gate.json --out base").says(&["src", "±"]);
+    let base = dir.results("base");
     assert_ne!(variants(&base)[0]["served"], variants(&base)[1]["served"]);
-    desk.expect(3, "run gate.json --set placement.storage=1% --out small");
-    desk.expect(3, "compare base small").says(&["byte miss ratio"]);
-    desk.expect(0, "compare base base");
+    dir.expect(3, "run gate.json --set placement.storage=1% --out small");
+    dir.expect(3, "compare base small").says(&["byte miss ratio"]);
+    dir.expect(0, "compare base base");
     scenario("queries.miss");
-    desk.expect(2, "run gate.json").says(&["\"queries.miss\" does not exist"]);
+    dir.expect(2, "run gate.json").says(&["\"queries.miss\" does not exist"]);
 }
 
 #[test]
 fn what_does_not_apply_is_refused() {
-    let desk = desk_with_log();
-    desk.write("empty.log", "h - - [01/Jul/1995:00:00:01 -0400] \"GET / HTTP/1.0\" 304 0\n");
-    desk.write(
+    let dir = desk_with_log();
+    dir.write("empty.log", "h - - [01/Jul/1995:00:00:01 -0400] \"GET / HTTP/1.0\" 304 0\n");
+    dir.write(
         "mixed.toml",
         "topology.wan_rtt = \"1s\"\n[[variants]]\n[[variants]]\nplacement.policy = \"src\"",
     );
@@ -186,25 +186,25 @@ fn what_does_not_apply_is_refused() {
         ("load paper-placement", "use `flashbench run`"),
         ("run mixed.toml", "some variants only"),
     ] {
-        desk.expect(2, arguments).says(&[words]);
+        dir.expect(2, arguments).says(&[words]);
     }
-    assert!(!desk.path("results").exists());
-    let checked = desk.expect(0, "check site/one.toml --set placement.zipf=2");
+    assert!(!dir.path("results").exists());
+    let checked = dir.expect(0, "check site/one.toml --set placement.zipf=2");
     checked.says(&["zipf = 2 has no effect", "src on 1 mirror", "8 requests for 3 objects"]);
 }
 
 #[test]
 fn an_interrupt_keeps_the_variants_that_had_finished() {
-    let desk = Desk::new();
-    desk.write(
+    let dir = TestDir::new();
+    dir.write(
         "long.toml",
         "threads = 1\ntopology.wan_rtt = \"1s\"\n[sweep]\n\"placement.requests\" = [2_000, 50_000_000]",
     );
-    let process = desk.start("run long.toml --out out");
+    let process = dir.start("run long.toml --out out");
     process.await_text("600 requests", 1);
     process.signal(Signal::INT);
     process.expect(130);
-    let results = desk.results("out");
+    let results = dir.results("out");
     assert_eq!((variants(&results).len(), &results["complete"]), (1, &json!(false)));
 }
 
@@ -213,11 +213,10 @@ fn the_nasa_log_is_played() {
     let Some(shared) = std::env::var_os("FLASHBENCH_SHARED") else {
         return eprintln!("skipped: FLASHBENCH_SHARED is not set");
     };
-    let desk = Desk::new();
+    let dir = TestDir::new();
     let log = std::path::Path::new(&shared).join("data/nasa-19950701-rebuilt.clf.gz");
-    std::fs::copy(log, desk.path("nasa.gz")).unwrap();
-    let results =
-        desk.run("run paper-placement --set placement.log=nasa.gz --set topology.edges=4");
+    std::fs::copy(log, dir.path("nasa.gz")).unwrap();
+    let results = dir.run("run paper-placement --set placement.log=nasa.gz --set topology.edges=4");
     for played in variants(&results) {
         let requests =
             number(played, "placement.training_requests") + number(played, "interactions.ok");

@@ -10,15 +10,15 @@ const SCRIPT: &str = "UPDATE kv SET v = v + 1 WHERE id = 1;\nSELECT v FROM kv WH
 
 #[test]
 fn a_full_cache_says_what_an_unlimited_one_would_hit() {
-    let desk = Desk::new();
-    desk.write("setup.sql", KV);
+    let dir = TestDir::new();
+    dir.write("setup.sql", KV);
     let script = "\\set id random(1, 300)\n\\if random(1, 10) = 1\nUPDATE kv SET v = 1 WHERE id = :id;\n\
                   \\else\nSELECT v FROM kv WHERE id = :id;\n\\endif";
     let run = |entries| {
         let arguments = format!(
             "-t 6000 --set workload.setup_file=setup.sql --set cache.entries={entries} {CACHE}"
         );
-        run_script(&desk, "embedded", script, &arguments)
+        run_script(&dir, "embedded", script, &arguments)
     };
     let (full, roomy) = (run(30), run(300));
     let would_hit =
@@ -30,11 +30,11 @@ fn a_full_cache_says_what_an_unlimited_one_would_hit() {
 
 #[tokio::test]
 async fn mysql_hides_triggers_until_the_advised_grant_or_a_role_shows_them() {
-    let (desk, scratch) = (Desk::new(), Scratch::new(Engine::MySql).await);
+    let (dir, scratch) = (TestDir::new(), Scratch::new(Engine::MySql).await);
     let (url, user) = (scratch.url(), scratch.user());
     execute(&url, KV).await;
     let run = || {
-        let results = run_script(&desk, &url, SCRIPT, &format!("-t 10 {CACHE}"));
+        let results = run_script(&dir, &url, SCRIPT, &format!("-t 10 {CACHE}"));
         (number(faultless(&results), "queries.hit"), warning(&results, "wide_invalidation"))
     };
     let (hits, said) = run();
@@ -56,14 +56,14 @@ async fn mysql_hides_triggers_until_the_advised_grant_or_a_role_shows_them() {
 
 #[tokio::test]
 async fn a_built_in_workload_has_the_same_conflicts_with_the_documented_privileges() {
-    let (desk, scratch) = (Desk::new(), Scratch::new(Engine::MySql).await);
-    desk.write(
+    let (dir, scratch) = (TestDir::new(), Scratch::new(Engine::MySql).await);
+    dir.write(
         "shop.toml",
         "[workload]\napp = 'tpcw'\n[cache]\nmode = 'flashcbc'\n[[browsers]]\ncount = 1",
     );
-    desk.expect(0, &format!("load shop.toml {SMALL_SHOP} --db {}", scratch.url()));
+    dir.expect(0, &format!("load shop.toml {SMALL_SHOP} --db {}", scratch.url()));
     let map = |url| {
-        let said = desk.expect(0, &format!("check shop.toml {SMALL_SHOP} --db {url}")).stdout;
+        let said = dir.expect(0, &format!("check shop.toml {SMALL_SHOP} --db {url}")).stdout;
         said.split_once("Conflict map").unwrap().1.to_owned()
     };
     assert_eq!(map(scratch.url()), map(scratch.admin_url()));
@@ -72,11 +72,11 @@ async fn a_built_in_workload_has_the_same_conflicts_with_the_documented_privileg
 
 #[tokio::test]
 async fn check_says_why_a_write_invalidates_everything_and_the_server_which_functions_are_pure() {
-    let (desk, scratch) = (Desk::new(), postgres().await);
+    let (dir, scratch) = (TestDir::new(), postgres().await);
     let ruled =
         "CREATE TABLE ruled (a int); CREATE RULE quiet AS ON DELETE TO ruled DO INSTEAD NOTHING";
     execute(&scratch.url(), &format!("{KV}; {ruled}")).await;
-    desk.write(
+    dir.write(
         "own.toml",
         r#"[cache]
         mode = "flashcbc"
@@ -94,7 +94,7 @@ async fn check_says_why_a_write_invalidates_everything_and_the_server_which_func
         DELETE FROM gone;
         """"#,
     );
-    let said = desk.expect(0, &format!("check own.toml --db {}", scratch.url()));
+    let said = dir.expect(0, &format!("check own.toml --db {}", scratch.url()));
     said.says(&["ruled, which has triggers or rules", "not an INSERT", "gone, which is not among"]);
     said.says(&["pg_relation_size(), which can change"]);
     assert!(

@@ -10,8 +10,8 @@ use crate::support::*;
 /// The textbook string on which LRU misses 12 times in 3 entries and 8 in 4, and Belady 9 and 8.
 const PAGES: [u32; 20] = [7, 0, 1, 2, 0, 3, 0, 4, 2, 3, 0, 3, 2, 1, 2, 0, 1, 7, 0, 1];
 
-fn replay(desk: &Desk, arguments: &str) -> Value {
-    serde_json::from_str(&desk.expect(0, &format!("replay {arguments} --json")).stdout).unwrap()
+fn replay(dir: &TestDir, arguments: &str) -> Value {
+    serde_json::from_str(&dir.expect(0, &format!("replay {arguments} --json")).stdout).unwrap()
 }
 
 fn misses(runs: &Value) -> Vec<f64> {
@@ -39,11 +39,11 @@ fn pages(format: &str) -> Vec<u8> {
 
 #[test]
 fn every_format_gives_the_textbook_misses_plain_or_gzipped() {
-    let desk = Desk::new();
+    let dir = TestDir::new();
     for format in ["be32", "keys", "log", "oracle-general"] {
         for bytes in [pages(format), gzipped(&pages(format))] {
-            std::fs::write(desk.path(format), bytes).unwrap();
-            let found = replay(&desk, &format!("{format} --format {format} --entries 3,4"));
+            std::fs::write(dir.path(format), bytes).unwrap();
+            let found = replay(&dir, &format!("{format} --format {format} --entries 3,4"));
             let first = json!({
                 "policy": "lru", "entries": 3, "requests": 20, "misses": 12,
                 "miss_ratio": 0.6, "mean_latency_ms": 60.0,
@@ -57,7 +57,7 @@ fn every_format_gives_the_textbook_misses_plain_or_gzipped() {
         }
     }
     for sized in ["log", "oracle-general --format oracle-general"] {
-        let found = replay(&desk, &format!("{sized} --bytes 3KiB,4096"));
+        let found = replay(&dir, &format!("{sized} --bytes 3KiB,4096"));
         assert_eq!(
             (misses(&found["runs"]), number(&found, "runs.1.bytes")),
             (vec![12.0, 8.0], 4096.0)
@@ -68,26 +68,26 @@ fn every_format_gives_the_textbook_misses_plain_or_gzipped() {
 
 #[test]
 fn a_piped_log_is_detected_and_gets_a_table_and_charts() {
-    let desk = Desk::new();
-    let mut command = desk.command("replay - --policy lru,s3-fifo --entries 3,4 --out plots");
+    let dir = TestDir::new();
+    let mut command = dir.command("replay - --policy lru,s3-fifo --entries 3,4 --out plots");
     let (reader, mut writer) = std::io::pipe().unwrap();
     writer.write_all(&[pages("log"), b"garbage\n".into()].concat()).unwrap();
     drop(writer);
     command.stdin(Stdio::from(reader));
-    desk.spawn(command).expect(0).says(&["20 requests", "60.0%", "1 line could not be read"]);
+    dir.spawn(command).expect(0).says(&["20 requests", "60.0%", "1 line could not be read"]);
     for file in ["replay-misses.svg", "replay-latency.svg", "replay.html"] {
-        let text = desk.read(&format!("plots/{file}"));
+        let text = dir.read(&format!("plots/{file}"));
         assert!(["lru", "s3-fifo", "belady", "unbounded"].iter().all(|line| text.contains(line)));
     }
 }
 
 #[test]
 fn ctrl_c_ends_a_replay_that_waits_for_its_input() {
-    let desk = Desk::new();
-    let mut command = desk.command("replay - --format keys");
+    let dir = TestDir::new();
+    let mut command = dir.command("replay - --format keys");
     let (reader, mut writer) = std::io::pipe().unwrap();
     command.stdin(Stdio::from(reader));
-    let process = desk.spawn(command);
+    let process = dir.spawn(command);
     // More than a pipe holds, so it has begun to read.
     writer.write_all(&b"key\n".repeat(50_000)).unwrap();
     process.signal(Signal::INT);
@@ -96,10 +96,10 @@ fn ctrl_c_ends_a_replay_that_waits_for_its_input() {
 
 #[test]
 fn a_truncated_or_damaged_trace_is_an_error_with_the_offset() {
-    let desk = Desk::new();
+    let dir = TestDir::new();
     let refused = |bytes: &[u8], arguments: &str, words: &[&str]| {
-        std::fs::write(desk.path("bad"), bytes).unwrap();
-        desk.expect(2, &format!("replay bad {arguments}")).says(words);
+        std::fs::write(dir.path("bad"), bytes).unwrap();
+        dir.expect(2, &format!("replay bad {arguments}")).says(words);
     };
     refused(&pages("be32")[..79], "--format be32", &["truncated", "offset 76"]);
     let cut = gzipped(&pages("oracle-general")[..60]);
@@ -113,8 +113,8 @@ fn a_truncated_or_damaged_trace_is_an_error_with_the_offset() {
     refused(b"flashbench-trace 2\n", "", &["format is 2", "upgrade"]);
     refused(b"flashbench-trace 1\n\x09", "", &["damaged at offset 19"]);
 
-    desk.run("run kv.toml --trace --set clock=virtual");
-    let whole = std::fs::read(desk.path("out/flashcbc.trace")).unwrap();
+    dir.run("run kv.toml --trace --set clock=virtual");
+    let whole = std::fs::read(dir.path("out/flashcbc.trace")).unwrap();
     for length in [19, 30, whole.len() / 2, whole.len() - 1] {
         refused(&whole[..length], "", &["truncated", "offset"]);
     }
@@ -123,7 +123,7 @@ fn a_truncated_or_damaged_trace_is_an_error_with_the_offset() {
 /// One browser asks for one thing at a time, whatever the cache, so the trace is the same in all.
 #[test]
 fn replaying_a_recorded_trace_gives_the_runs_own_misses_and_latency() {
-    let desk = Desk::new();
+    let dir = TestDir::new();
     let scenario = r#"
         clock = "virtual"
         warmup = "0s"
@@ -136,11 +136,11 @@ fn replaying_a_recorded_trace_gives_the_runs_own_misses_and_latency() {
             { name = "small", cache = { mode = "flashcbc", entries = 10 } },
             { name = "large", cache = { mode = "flashcbc", entries = "unlimited" } },
         ]"#;
-    desk.write("shop.toml", scenario);
-    let results = desk.run(&format!("run shop.toml --trace {SMALL_SHOP}"));
-    desk.expect(2, "replay out").says(&["several traces", "small.trace"]);
+    dir.write("shop.toml", scenario);
+    let results = dir.run(&format!("run shop.toml --trace {SMALL_SHOP}"));
+    dir.expect(2, "replay out").says(&["several traces", "small.trace"]);
     for recorded_in in ["none", "small"] {
-        let found = replay(&desk, &format!("out/{recorded_in}.trace --entries 10"));
+        let found = replay(&dir, &format!("out/{recorded_in}.trace --entries 10"));
         assert!(number(&found, "updates") > 0.0 && number(&found, "bypassed") > 0.0);
         for (name, run) in [("small", &found["runs"][0]), ("large", &found["unbounded"])] {
             let own = |path| number(variant(&results, name), path);
@@ -153,30 +153,29 @@ fn replaying_a_recorded_trace_gives_the_runs_own_misses_and_latency() {
 
 #[test]
 fn each_edge_has_its_own_cache_and_the_warm_up_fills_it_uncounted() {
-    let desk = Desk::new();
+    let dir = TestDir::new();
     let reading = ONE_KEY.replace("UPDATE kv SET v = v + 1", "SELECT id FROM kv");
-    desk.write("kv.toml", &reading.replace("WHERE id = 1", "WHERE id = 1 + 0"));
+    dir.write("kv.toml", &reading.replace("WHERE id = 1", "WHERE id = 1 + 0"));
     let virtually = "run kv.toml --trace --set clock=virtual --set topology.edges=4";
     for (warmup, first_reads) in [("0s", 8.0), ("1s", 0.0)] {
-        let results = desk.run(&format!("{virtually} --set warmup={warmup}"));
-        let (queries, found) =
-            (&variants(&results)[0]["queries"], replay(&desk, "out --entries 2"));
+        let results = dir.run(&format!("{virtually} --set warmup={warmup}"));
+        let (queries, found) = (&variants(&results)[0]["queries"], replay(&dir, "out --entries 2"));
         assert_eq!([number(queries, "miss"), number(&found, "runs.0.misses")], [first_reads; 2]);
         assert_eq!(number(&found, "requests"), first_reads + number(queries, "hit"));
     }
-    desk.run("run kv.toml --set clock=virtual");
-    desk.expect(2, "replay out").says(&["no trace"]);
+    dir.run("run kv.toml --set clock=virtual");
+    dir.expect(2, "replay out").says(&["no trace"]);
 }
 
 #[test]
 fn a_run_on_the_real_clock_records_every_query_and_one_on_agents_is_refused() {
-    let desk = Desk::new();
+    let dir = TestDir::new();
     let results =
-        desk.run("run kv.toml --trace --set browsers.all.interactions=50 --set duration=1h");
-    let (queries, found) = (&variants(&results)[0]["queries"], replay(&desk, "out"));
+        dir.run("run kv.toml --trace --set browsers.all.interactions=50 --set duration=1h");
+    let (queries, found) = (&variants(&results)[0]["queries"], replay(&dir, "out"));
     assert_eq!(number(&found, "updates"), number(queries, "update"));
     assert_eq!(number(&found, "requests") + number(&found, "updates"), 200.0);
-    desk.expect(2, "run kv.toml --trace --nats local --agents 2 --db local:postgres")
+    dir.expect(2, "run kv.toml --trace --nats local --agents 2 --db local:postgres")
         .says(&["--trace", "one machine"]);
 }
 
@@ -185,8 +184,8 @@ fn lru_gives_the_known_misses_of_real_traces() {
     let Some(shared) = std::env::var_os("FLASHBENCH_SHARED").map(PathBuf::from) else {
         return println!("skipped: FLASHBENCH_SHARED is not set");
     };
-    let (desk, disk) = (Desk::new(), "cloudphysics.oracleGeneral.bin.gz --format oracle-general");
-    std::os::unix::fs::symlink(shared.join("data"), desk.path("data")).unwrap();
+    let (dir, disk) = (TestDir::new(), "cloudphysics.oracleGeneral.bin.gz --format oracle-general");
+    std::os::unix::fs::symlink(shared.join("data"), dir.path("data")).unwrap();
     let mebibytes = (1..=8).map(|step| format!("{}MiB", 128 * step)).collect::<Vec<_>>().join(",");
     let known: [(String, u32, &[u32]); 4] = [
         (
@@ -207,7 +206,7 @@ fn lru_gives_the_known_misses_of_real_traces() {
         ),
     ];
     for (arguments, requests, expected) in known {
-        let found = replay(&desk, &format!("data/{arguments}"));
+        let found = replay(&dir, &format!("data/{arguments}"));
         assert_eq!(found["requests"], requests);
         assert_eq!(misses(&found["runs"]), Vec::from_iter(expected.iter().copied().map(f64::from)));
     }

@@ -53,9 +53,9 @@ fn assert_audit_is_clean(run: &Value) {
 
 #[test]
 fn a_copy_shows_a_commit_after_the_wan_and_the_cost_of_applying_it() {
-    let desk = Desk::new();
-    desk.write("notes.toml", WRITE_THEN_READ);
-    let results = desk.run("run notes.toml --audit");
+    let dir = TestDir::new();
+    dir.write("notes.toml", WRITE_THEN_READ);
+    let results = dir.run("run notes.toml --audit");
     let run = &variants(&results)[0];
     let counts = ["outdated", "hit", "bypassed", "miss", "update"];
     assert_eq!(counts.map(|kind| number(&run["queries"], kind)), [10.0, 30.0, 20.0, 20.0, 20.0]);
@@ -68,14 +68,14 @@ fn a_copy_shows_a_commit_after_the_wan_and_the_cost_of_applying_it() {
     assert_eq!(number(run, "consistency.max_staleness_ms").round(), 50.0);
     assert_eq!(number(run, "replica.lag_ms.mean").round(), 65.0);
     assert_eq!(number(run, "replica.lag_ms_by_edge.1.max").round(), 70.0);
-    assert!(desk.read("out/summary.md").contains("Replica lag"));
+    assert!(dir.read("out/summary.md").contains("Replica lag"));
 }
 
 #[test]
 fn applying_and_reading_share_a_copys_workers() {
-    let desk = Desk::new();
-    desk.write("notes.toml", WRITE_THEN_READ);
-    let results = desk.run("run notes.toml --set database.workers=1");
+    let dir = TestDir::new();
+    dir.write("notes.toml", WRITE_THEN_READ);
+    let results = dir.run("run notes.toml --set database.workers=1");
     let run = &variants(&results)[0];
     // The commit and the read that follows it arrive together, and one waits for the other.
     let read_waited = number(run, "queries.outdated") == 0.0;
@@ -85,8 +85,8 @@ fn applying_and_reading_share_a_copys_workers() {
 
 #[test]
 fn a_copy_that_cannot_keep_up_is_reported() {
-    let desk = Desk::new();
-    let results = desk.run(&format!(
+    let dir = TestDir::new();
+    let results = dir.run(&format!(
         "run kv.toml {REPLICA} --set clock=virtual --set duration=10s --set database.cost_scale=100 \
          --set workload.scripts.write.weight=90 --set database.workers=8 --set browsers.all.think=0s"
     ));
@@ -96,7 +96,7 @@ fn a_copy_that_cannot_keep_up_is_reported() {
 
 #[test]
 fn the_shop_runs_on_copies_on_the_real_clock() {
-    let results = Desk::new().run(&format!(
+    let results = TestDir::new().run(&format!(
         "run tpcw {SMALL_SHOP} {REPLICA} --audit --set topology.wan_rtt=4ms --set warmup=0s \
          --set duration=2s --set workload.mix=shopping --set browsers.normal.think=20ms \
          --set browsers.normal.count=4"
@@ -109,7 +109,7 @@ fn the_shop_runs_on_copies_on_the_real_clock() {
 
 #[test]
 fn a_newcomer_to_the_news_site_registers_although_the_copy_lags() {
-    let results = Desk::new().run(&format!(
+    let results = TestDir::new().run(&format!(
         "run rubbos {REPLICA} {WAN} --audit --set clock=virtual --set workload.users=200 \
          --set workload.stories=100 --set workload.comments=500 --set duration=60s"
     ));
@@ -121,20 +121,20 @@ fn a_newcomer_to_the_news_site_registers_although_the_copy_lags() {
 
 #[test]
 fn throwaway_replicas_lie_behind_the_wan_serve_agents_and_are_removed() {
-    let desk = Desk::new();
+    let dir = TestDir::new();
     let variants = "[[variants]]\nname = 'replica'\ncache.mode = 'replica'\n\
                     [[variants]]\nname = 'after'\nduration = '200ms'\ncache.mode = 'none'";
-    desk.write("two.toml", &format!("{ONE_KEY}\n{variants}"));
+    dir.write("two.toml", &format!("{ONE_KEY}\n{variants}"));
     let temporary = tempfile::tempdir().unwrap();
     let open_to_all = std::os::unix::fs::PermissionsExt::from_mode(0o755);
     std::fs::set_permissions(temporary.path(), open_to_all).unwrap();
-    let mut command = desk.command(&format!(
+    let mut command = dir.command(&format!(
         "run two.toml --db local:postgres --nats local --agents 2 --set topology.edges=2 {WAN} \
          --audit --out out"
     ));
     command.env("TMPDIR", temporary.path());
-    desk.spawn(command).expect(0);
-    let results = desk.results("out");
+    dir.spawn(command).expect(0);
+    let results = dir.results("out");
     let run = variant(&results, "replica");
     assert_eq!(number(run, "consistency.wrong_hits"), 0.0);
     assert!(number(run, "queries.outdated") > 0.0);
@@ -157,27 +157,27 @@ async fn users_replica(engine: Engine, pause: &str) {
     let (origin, replica) = (servers.url(true), servers.replica_urls().remove(0));
     let (scheme, place) = (replica.split(':').next().unwrap(), replica.split_once('@').unwrap().1);
     let as_reader = format!("{scheme}://reader:hunter2@{place}");
-    let desk = Desk::new();
+    let dir = TestDir::new();
     let on = |origin: &str, replica: &str| {
         format!("kv.toml {REPLICA} --db {origin} --set database.replicas=[\"{replica}\"]")
     };
     let both = on(&origin, &as_reader);
 
-    desk.expect(2, &format!("check {}", on(&origin, &origin))).says(&["cannot serve as a replica"]);
+    dir.expect(2, &format!("check {}", on(&origin, &origin))).says(&["cannot serve as a replica"]);
     let stranger = db::testing::Scratch::new(engine).await;
-    let refused = desk.expect(2, &format!("check {}", on(&stranger.url(), &replica)));
+    let refused = dir.expect(2, &format!("check {}", on(&stranger.url(), &replica)));
     refused.says(&["cannot serve as a replica"]);
-    let checked = desk.expect(0, &format!("check {both}"));
+    let checked = dir.expect(0, &format!("check {both}"));
     checked.says(&["edge 1: ", ":***@"]);
 
-    let running = desk.start(&format!("run {both} --audit --set duration=10m --out out"));
+    let running = dir.start(&format!("run {both} --audit --set duration=10m --out out"));
     await_writes(&replica, 20).await;
     execute(&replica, pause).await;
     let written = scalar(&origin, "SELECT v FROM kv").await;
     await_writes(&origin, written + 80).await;
     running.signal(rustix::process::Signal::INT);
     let ended = running.expect(130);
-    let results = desk.results("out");
+    let results = dir.results("out");
     let run = &variants(&results)[0];
     // Nine reads come with each write, and after the pause all of them are outdated.
     assert!(number(run, "queries.outdated") > 400.0, "{}", run["queries"]);
@@ -186,9 +186,9 @@ async fn users_replica(engine: Engine, pause: &str) {
     assert_eq!(number(run, "consistency.wrong_hits"), 0.0);
     assert!(number(run, "replica.max_behind_ms") > number(run, "replica.lag_ms.p50"));
 
-    let behind = desk.expect(2, &format!("run {both} --set database.query_timeout=300ms"));
+    let behind = dir.expect(2, &format!("run {both} --set database.query_timeout=300ms"));
     behind.says(&["is behind the origin"]);
-    let saved = ["out/results.json", "out/report.html"].map(|file| desk.read(file));
+    let saved = ["out/results.json", "out/report.html"].map(|file| dir.read(file));
     let printed = [refused, checked, ended, behind].map(|it| it.stdout + &it.stderr);
     assert!(saved.iter().chain(&printed).all(|text| !text.contains("hunter2")));
 
@@ -198,7 +198,7 @@ async fn users_replica(engine: Engine, pause: &str) {
             _ => "CHANGE REPLICATION FILTER REPLICATE_WILD_IGNORE_TABLE = ('flashbench.%')",
         };
         execute(&replica, &format!("STOP REPLICA; {filter}; DROP TABLE kv; START REPLICA")).await;
-        desk.expect(2, &format!("run {both}")).says(&["does not show the table kv"]);
+        dir.expect(2, &format!("run {both}")).says(&["does not show the table kv"]);
     }
 }
 
@@ -214,7 +214,7 @@ async fn a_paused_mysql_replica_gives_outdated_reads() {
 
 #[test]
 fn replicas_that_do_not_fit_the_database_are_refused_without_their_password() {
-    let desk = Desk::new();
+    let dir = TestDir::new();
     let unused = std::net::TcpListener::bind("127.0.0.1:0").unwrap();
     let place = unused.local_addr().unwrap().to_string();
     let origin = "--db postgres://ann@PLACE/shop";
@@ -226,7 +226,7 @@ fn replicas_that_do_not_fit_the_database_are_refused_without_their_password() {
     ] {
         let arguments =
             format!("check kv.toml {REPLICA} {database} --set database.replicas=[{replicas}]");
-        let ended = desk.expect(2, &arguments.replace("PLACE", &place));
+        let ended = dir.expect(2, &arguments.replace("PLACE", &place));
         ended.says(&[words]);
         assert!(!ended.stderr.contains("hunter2"), "{}", ended.stderr);
     }
@@ -235,10 +235,10 @@ fn replicas_that_do_not_fit_the_database_are_refused_without_their_password() {
 #[test]
 fn a_write_that_changes_nothing_outdates_reads_as_it_does_in_a_cache() {
     let outdated = |value: &str| {
-        let desk = Desk::new();
-        desk.write("same.toml", &ONE_KEY.replace("v + 1", value));
+        let dir = TestDir::new();
+        dir.write("same.toml", &ONE_KEY.replace("v + 1", value));
         let lagging = "--set clock=virtual --set topology.edges=2 --set topology.wan_rtt=100ms";
-        let results = desk.run(&format!("run same.toml {lagging} --set cache.mode=replica"));
+        let results = dir.run(&format!("run same.toml {lagging} --set cache.mode=replica"));
         number(&results, "variants.0.queries.outdated")
     };
     let changing = outdated("v + 1");

@@ -20,65 +20,65 @@ fn script_warnings(results: &Value) -> String {
 
 #[tokio::test]
 async fn the_tables_scale_replaces_a_wrong_one_or_the_run_says_that_they_differ() {
-    let (desk, scratch) = (Desk::new(), postgres().await);
+    let (dir, scratch) = (TestDir::new(), postgres().await);
     let url = scratch.url();
     let mut init = std::process::Command::new("pgbench");
     assert!(init.args(["-i", "-q", "-s", "2", &url]).output().unwrap().status.success());
 
-    desk.expect(0, &format!("sql -b tpcb-like -s 1000 -t 50 --db {url} --out corrected"))
+    dir.expect(0, &format!("sql -b tpcb-like -s 1000 -t 50 --db {url} --out corrected"))
         .says(&["-s 1000 is ignored", "scale 2"]);
-    assert_eq!(script_warnings(&desk.results("corrected")), "");
+    assert_eq!(script_warnings(&dir.results("corrected")), "");
     assert_eq!(scalar(&url, "SELECT count(DISTINCT bid) FROM pgbench_history").await, 2);
     assert_eq!(
         scalar(&url, "SELECT sum(abalance) FROM pgbench_accounts").await,
         scalar(&url, "SELECT sum(delta) FROM pgbench_history").await
     );
 
-    let forced = desk.run(&format!("sql -b tpcb-like -D scale=1000 --db {url}"));
+    let forced = dir.run(&format!("sql -b tpcb-like -D scale=1000 --db {url}"));
     for words in [":scale is 1000", "give -s 2", "wrote no row in 10 of its 10 runs"] {
         assert!(script_warnings(&forced).contains(words), "{}", script_warnings(&forced));
     }
-    desk.write(
+    dir.write(
         "own.sql",
         "\\set aid random(1, 100000 * :scale)\nSELECT 1 FROM pgbench_accounts WHERE aid = :aid;",
     );
-    let forgotten = desk.run(&format!("sql -f own.sql --db {url}"));
+    let forgotten = dir.run(&format!("sql -f own.sql --db {url}"));
     assert!(script_warnings(&forgotten).contains("only part of the data is used"));
-    assert_eq!(script_warnings(&desk.run(&format!("sql -f own.sql -s 2 --db {url}"))), "");
+    assert_eq!(script_warnings(&dir.run(&format!("sql -f own.sql -s 2 --db {url}"))), "");
 
     let scenario = "warmup = '0s'\nduration = '1s'\n[workload]\napp = 'sql'\nscale = 3\n\
         [[workload.scripts]]\nbuiltin = 'select-only'\n\
         [[browsers]]\nname = 'all'\ncount = 1\nthink = '10ms'";
-    desk.write("reads.toml", scenario);
-    let too_large = desk.run(&format!("run reads.toml --db {url}"));
+    dir.write("reads.toml", scenario);
+    let too_large = dir.run(&format!("run reads.toml --db {url}"));
     assert!(script_warnings(&too_large).contains("statements miss their rows"));
 }
 
 #[tokio::test]
 async fn a_second_run_says_why_it_inserts_nothing() {
-    let (desk, scratch) = (Desk::new(), postgres().await);
+    let (dir, scratch) = (TestDir::new(), postgres().await);
     let url = scratch.url();
     execute(&url, "CREATE TABLE ev (id bigint PRIMARY KEY)").await;
-    desk.write(
+    dir.write(
         "add.sql",
         "\\set id random(1, 1000000000000)\nINSERT INTO ev VALUES (:id) ON CONFLICT DO NOTHING;",
     );
     let add = format!("sql -f add.sql -c 2 -t 20 --db {url}");
-    assert_eq!(script_warnings(&desk.run(&add)), "");
-    desk.expect(0, &format!("{add} --out again")).says(&["the same random numbers"]);
-    assert!(script_warnings(&desk.results("again")).contains("no row in 40 of its 40 runs"));
+    assert_eq!(script_warnings(&dir.run(&add)), "");
+    dir.expect(0, &format!("{add} --out again")).says(&["the same random numbers"]);
+    assert!(script_warnings(&dir.results("again")).contains("no row in 40 of its 40 runs"));
     assert_eq!(scalar(&url, "SELECT count(*) FROM ev").await, 40);
-    assert_eq!(script_warnings(&desk.run(&format!("{add} --set seed=2"))), "");
+    assert_eq!(script_warnings(&dir.run(&format!("{add} --set seed=2"))), "");
     assert_eq!(scalar(&url, "SELECT count(*) FROM ev").await, 80);
 }
 
 #[tokio::test]
 async fn an_agents_writes_that_find_no_row_are_named_in_the_results() {
-    let (desk, scratch) = (Desk::new(), postgres().await);
-    let nats = Nats::new(&desk, "");
-    let _agent = agent(&desk, &format!("--nats {} --name east", nats.url()));
-    desk.write("miss.toml", &ONE_KEY.replace("v + 1 WHERE id = 1", "v + 1 WHERE id = 2"));
-    let results = desk.run(&format!(
+    let (dir, scratch) = (TestDir::new(), postgres().await);
+    let nats = Nats::new(&dir, "");
+    let _agent = agent(&dir, &format!("--nats {} --name east", nats.url()));
+    dir.write("miss.toml", &ONE_KEY.replace("v + 1 WHERE id = 1", "v + 1 WHERE id = 2"));
+    let results = dir.run(&format!(
         "run miss.toml --db {} --nats {} --agents 1 --set workload.scripts.write.weight=90",
         scratch.url(),
         nats.url()
@@ -88,7 +88,7 @@ async fn an_agents_writes_that_find_no_row_are_named_in_the_results() {
 
 #[tokio::test]
 async fn what_runs_in_pgbench_runs() {
-    let (desk, scratch) = (Desk::new(), postgres().await);
+    let (dir, scratch) = (TestDir::new(), postgres().await);
     let url = scratch.url();
     execute(&url, PERSON).await;
     for text in [
@@ -101,9 +101,9 @@ async fn what_runs_in_pgbench_runs() {
         "\\startpipeline\nSELECT 1;\n\\syncpipeline\nSELECT 2;\n\\endpipeline",
         ";",
     ] {
-        desk.write("case.sql", text);
+        dir.write("case.sql", text);
         for mode in ["none", "flashcbc"] {
-            let results = desk.run(&format!("sql -f case.sql --db {url} --set cache.mode={mode}"));
+            let results = dir.run(&format!("sql -f case.sql --db {url} --set cache.mode={mode}"));
             assert_eq!(number(&results, "variants.0.interactions.ok"), 10.0, "{text}");
         }
     }
@@ -113,13 +113,13 @@ async fn what_runs_in_pgbench_runs() {
 #[test]
 fn a_script_can_come_through_a_pipe() {
     for name in ["-", "/dev/stdin"] {
-        let desk = Desk::new();
-        let mut command = desk.command(&format!("sql -f {name} --out out"));
+        let dir = TestDir::new();
+        let mut command = dir.command(&format!("sql -f {name} --out out"));
         let (reader, mut writer) = std::io::pipe().unwrap();
         writer.write_all(b"SELECT 1; SELECT 2;").unwrap();
         drop(writer);
         command.stdin(reader);
-        desk.spawn(command).expect(0);
-        assert_eq!(number(&desk.results("out"), "variants.0.queries.miss"), 20.0);
+        dir.spawn(command).expect(0);
+        assert_eq!(number(&dir.results("out"), "variants.0.queries.miss"), 20.0);
     }
 }

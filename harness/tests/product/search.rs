@@ -31,10 +31,10 @@ arrivals = "uniform"
 latency = "50ms"
 "#;
 
-fn desk(rest: &str) -> Desk {
-    let desk = Desk::new();
-    desk.write("site.toml", &format!("{SITE}{rest}"));
-    desk
+fn dir(rest: &str) -> TestDir {
+    let dir = TestDir::new();
+    dir.write("site.toml", &format!("{SITE}{rest}"));
+    dir
 }
 
 fn search(results: &Value) -> &Value {
@@ -47,10 +47,10 @@ fn lowest_broken(search: &Value) -> &Value {
 
 #[test]
 fn it_finds_each_variants_capacity_and_keeps_the_figures_of_that_step() {
-    let desk = desk(&format!("{OPEN}[sweep]\n\"topology.edges\" = [1, 3]"));
-    let ended = desk.expect(0, "run site.toml --out out");
+    let dir = dir(&format!("{OPEN}[sweep]\n\"topology.edges\" = [1, 3]"));
+    let ended = dir.expect(0, "run site.toml --out out");
     ended.says(&["highest rate held", "p99 latency of at most 50 ms"]);
-    for (variant, capacity) in variants(&desk.results("out")).iter().zip([100.0, 300.0]) {
+    for (variant, capacity) in variants(&dir.results("out")).iter().zip([100.0, 300.0]) {
         let found = number(variant, "search.per_second");
         assert!(found > capacity / 1.06 && found < capacity * 1.01, "{found} for {capacity}");
         assert_eq!(variant["search"]["outcome"], "found");
@@ -58,14 +58,13 @@ fn it_finds_each_variants_capacity_and_keeps_the_figures_of_that_step() {
         assert!(number(variant, "interaction_latency_ms.p99") <= 50.0);
         assert!(number(lowest_broken(&variant["search"]), "latency_ms") > 50.0);
     }
-    assert!(desk.read("out/capacity.svg").contains("topology.edges=3"));
-    assert!(desk.read("out/report.html").contains("broke: latency"));
+    assert!(dir.read("out/capacity.svg").contains("topology.edges=3"));
+    assert!(dir.read("out/report.html").contains("broke: latency"));
 }
 
 #[test]
 fn a_closed_loop_grows_by_whole_browsers_and_only_in_the_groups_named() {
-    let desk = desk(
-        r#"[[browsers]]
+    let dir = dir(r#"[[browsers]]
         name = "few"
         count = 1
         [[browsers]]
@@ -74,10 +73,9 @@ fn a_closed_loop_grows_by_whole_browsers_and_only_in_the_groups_named() {
         [search]
         latency = "75ms"
         percentile = "mean"
-        groups = ["few"]"#,
-    );
+        groups = ["few"]"#);
     // With no think time, n browsers wait n hundredths of a second each.
-    let results = desk.run("run site.toml");
+    let results = dir.run("run site.toml");
     let steps = search(&results)["steps"].as_array().unwrap().iter();
     let steps: Vec<_> =
         steps.map(|step| (number(step, "browsers"), step["held"] == true)).collect();
@@ -86,7 +84,7 @@ fn a_closed_loop_grows_by_whole_browsers_and_only_in_the_groups_named() {
 
 #[test]
 fn a_growing_backlog_breaks_a_goal_that_the_latency_still_meets() {
-    let results = desk(OPEN).run("run site.toml --set search.latency=1h --set duration=20s");
+    let results = dir(OPEN).run("run site.toml --set search.latency=1h --set duration=20s");
     let broken = lowest_broken(search(&results));
     assert_eq!(broken["broke"], serde_json::json!(["backlog"]));
     assert!((100.0..120.0).contains(&number(broken, "asked_per_second")), "{broken}");
@@ -94,20 +92,20 @@ fn a_growing_backlog_breaks_a_goal_that_the_latency_still_meets() {
 
 #[test]
 fn a_slow_but_steady_site_has_no_backlog_and_its_limit_is_never_reached() {
-    let desk = desk(OPEN);
+    let dir = dir(OPEN);
     let slow = "--set topology.wan_rtt=1s --set database.connections=90 --set warmup=0s";
     let arguments = format!("{slow} --set search.latency=2s --set search.max_scale=2");
-    desk.expect(0, &format!("run site.toml --out out {arguments}")).says(&["never reached"]);
-    assert_eq!(search(&desk.results("out"))["outcome"], "limit_not_reached");
+    dir.expect(0, &format!("run site.toml --out out {arguments}")).says(&["never reached"]);
+    assert_eq!(search(&dir.results("out"))["outcome"], "limit_not_reached");
 }
 
 #[test]
 fn too_few_browsers_are_the_generators_limit() {
-    let desk = desk(OPEN);
+    let dir = dir(OPEN);
     let arguments = "--set browsers.all.max_browsers=1 --set search.latency=1h";
-    desk.expect(0, &format!("run site.toml --out out {arguments}"))
+    dir.expect(0, &format!("run site.toml --out out {arguments}"))
         .says(&["the generator was the limit", "max_browsers"]);
-    let results = desk.results("out");
+    let results = dir.results("out");
     assert_eq!(search(&results)["outcome"], "generator_limit");
     let steps = search(&results)["steps"].as_array().unwrap();
     assert!(steps.iter().any(|step| step["broke"][0] == "dropped"), "{steps:?}");
@@ -115,44 +113,43 @@ fn too_few_browsers_are_the_generators_limit() {
 
 #[test]
 fn every_step_starts_from_the_same_data_and_errors_break_the_goal() {
-    let desk = Desk::new();
+    let dir = TestDir::new();
     // The site fails from its 400th write on, which a step of five seconds reaches at 80 a second.
     let site = SITE.replace("v INT)", "v INT CHECK (v < 400))");
     let site = site.replace("SELECT v FROM kv", "UPDATE kv SET v = v + 1");
-    desk.write("site.toml", &format!("{site}{OPEN}errors = 0"));
-    let results = desk.run("run site.toml");
+    dir.write("site.toml", &format!("{site}{OPEN}errors = 0"));
+    let results = dir.run("run site.toml");
     assert!((76.0..80.0).contains(&number(search(&results), "per_second")));
     assert_eq!(lowest_broken(search(&results))["broke"], serde_json::json!(["errors"]));
 }
 
 #[test]
 fn thresholds_and_compare_gate_on_the_capacity() {
-    let desk = desk(&format!("{OPEN}[[thresholds]]\nmetric = \"search.per_second\"\nmin = 90"));
-    desk.expect(0, "run site.toml --out base");
-    desk.expect(3, "run site.toml --out less --set topology.page_cost=30ms");
-    desk.expect(3, "compare base less").says(&["REGRESSION", "highest rate held"]);
+    let dir = dir(&format!("{OPEN}[[thresholds]]\nmetric = \"search.per_second\"\nmin = 90"));
+    dir.expect(0, "run site.toml --out base");
+    dir.expect(3, "run site.toml --out less --set topology.page_cost=30ms");
+    dir.expect(3, "compare base less").says(&["REGRESSION", "highest rate held"]);
     // Its latency is higher, but at a higher load.
-    desk.expect(0, "run site.toml --out more --set topology.page_cost=40ms --set topology.edges=3");
-    desk.expect(0, "compare base more").says(&["1 better"]);
+    dir.expect(0, "run site.toml --out more --set topology.page_cost=40ms --set topology.edges=3");
+    dir.expect(0, "compare base more").says(&["1 better"]);
 
-    desk.expect(3, "run site.toml --out none --set topology.page_cost=60ms")
-        .says(&["nothing held"]);
-    assert_eq!(number(search(&desk.results("none")), "per_second"), 0.0);
-    desk.expect(3, "compare base none").says(&["no load held"]);
-    desk.expect(0, "run site.toml --out other --set search.latency=60ms");
-    desk.expect(2, "compare base other").says(&["goal"]);
+    dir.expect(3, "run site.toml --out none --set topology.page_cost=60ms").says(&["nothing held"]);
+    assert_eq!(number(search(&dir.results("none")), "per_second"), 0.0);
+    dir.expect(3, "compare base none").says(&["no load held"]);
+    dir.expect(0, "run site.toml --out other --set search.latency=60ms");
+    dir.expect(2, "compare base other").says(&["goal"]);
 }
 
 #[test]
 fn a_wrong_search_is_refused() {
-    let desk = desk(OPEN);
+    let dir = dir(OPEN);
     for (set, words) in [
         ("search.groups=[\"al\"]", "no group"),
         ("search.latency=0s", "nothing meets"),
         ("search.errors=5", "from 0 to 1"),
         ("search.percentile=0.99", "\"mean\""),
     ] {
-        desk.expect(2, &format!("run site.toml --set {set}")).says(&[words]);
+        dir.expect(2, &format!("run site.toml --set {set}")).says(&[words]);
     }
 }
 
@@ -161,12 +158,12 @@ const EASY: &str = "--set search.latency=1h --set duration=1h --set browsers.all
 
 #[test]
 fn ctrl_c_keeps_the_steps_that_were_judged() {
-    let desk = Desk::new();
-    let process = desk.start(&format!("run kv.toml --out out {EASY} --set search.growth=1.2"));
+    let dir = TestDir::new();
+    let process = dir.start(&format!("run kv.toml --out out {EASY} --set search.growth=1.2"));
     process.await_text(": held", 2);
     process.signal(Signal::INT);
     process.expect(130).says(&["stopped early"]);
-    let results = desk.results("out");
+    let results = dir.results("out");
     assert_eq!(search(&results)["outcome"], "incomplete");
     assert!(number(search(&results), "scale") >= 1.2);
     assert_eq!(variants(&results)[0]["complete"], false);
@@ -176,7 +173,7 @@ fn ctrl_c_keeps_the_steps_that_were_judged() {
 fn agents_run_every_step() {
     let cluster = "--nats local --agents 2 --db local:postgres --set topology.edges=2";
     let results =
-        Desk::new().run(&format!("run kv.toml {EASY} --set search.max_scale=2 {cluster}"));
+        TestDir::new().run(&format!("run kv.toml {EASY} --set search.max_scale=2 {cluster}"));
     assert_eq!(number(search(&results), "steps.1.browsers"), 8.0);
     let agents = variants(&results)[0]["cluster"]["agents"].as_array().unwrap();
     assert_eq!(agents.iter().map(|agent| number(agent, "browsers.all")).sum::<f64>(), 8.0);
@@ -184,13 +181,11 @@ fn agents_run_every_step() {
 
 #[test]
 fn an_open_loop_follows_its_curve() {
-    let results = desk(
-        r#"[[browsers]]
+    let results = dir(r#"[[browsers]]
         rate = 20
         arrivals = "uniform"
         curve = [1, 3, 0, 0, 2]
-        curve_step = "1s""#,
-    )
+        curve_step = "1s""#)
     .run("run site.toml --set topology.page_cost=0s");
     let only = &variants(&results)[0];
     let sent = (0..5).map(|point| number(only, &format!("series.{point}.interactions.ok")));

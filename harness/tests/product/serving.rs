@@ -7,9 +7,9 @@ use tokio::io::{AsyncReadExt, AsyncWriteExt};
 use crate::support::*;
 
 /// Gives the address of each of two edges.
-fn serve(desk: &Desk, mode: &str) -> (Process, Vec<String>) {
+fn serve(dir: &TestDir, mode: &str) -> (Process, Vec<String>) {
     let small = "--set topology.edges=2 --set topology.wan_rtt=0s --set cache.tti=1h";
-    let edges = desk.start(&format!(
+    let edges = dir.start(&format!(
         "serve flash-crowd --variant {mode} --listen 127.0.0.1 {SMALL_SHOP} {small}"
     ));
     edges.await_text("http://", 2);
@@ -40,10 +40,10 @@ async fn shows_new_price(addresses: &[String]) -> Vec<bool> {
 
 #[tokio::test]
 async fn a_writer_sees_its_write_under_flashcbc_and_not_under_weak_globecbc() {
-    let desk = Desk::new();
-    let (_edges, addresses) = serve(&desk, "flashcbc");
+    let dir = TestDir::new();
+    let (_edges, addresses) = serve(&dir, "flashcbc");
     assert_eq!(shows_new_price(&addresses).await, [true, false]);
-    let (_edges, addresses) = serve(&desk, "globecbc-weak");
+    let (_edges, addresses) = serve(&dir, "globecbc-weak");
     assert_eq!(shows_new_price(&addresses).await, [false, false]);
 }
 
@@ -65,8 +65,8 @@ async fn metrics_after(address: &str, cached: f64) -> HashMap<String, f64> {
 
 #[tokio::test]
 async fn only_the_outside_client_that_wrote_can_miss_its_own_write() {
-    let desk = Desk::new();
-    let (_edges, addresses) = serve(&desk, "globecbc-weak");
+    let dir = TestDir::new();
+    let (_edges, addresses) = serve(&dir, "globecbc-weak");
     let client = || reqwest::Client::builder().no_proxy().build().unwrap();
     let ask = async |client: &reqwest::Client, page: &str| {
         let response = client.get(format!("http://{}/tpcw/TPCW_{page}", addresses[0])).send().await;
@@ -95,8 +95,8 @@ async fn only_the_outside_client_that_wrote_can_miss_its_own_write() {
 
 #[tokio::test]
 async fn edges_offer_health_and_metrics() {
-    let desk = Desk::new();
-    let (_edges, addresses) = serve(&desk, "flashcbc");
+    let dir = TestDir::new();
+    let (_edges, addresses) = serve(&dir, "flashcbc");
     let at = |path| format!("http://{}{path}", addresses[0]);
     assert_eq!(get(&at("/health")).await.0, 200);
     for _ in 0..3 {
@@ -116,8 +116,8 @@ async fn edges_offer_health_and_metrics() {
 
 #[tokio::test]
 async fn a_malformed_request_gets_a_4xx() {
-    let desk = Desk::new();
-    let (_edges, addresses) = serve(&desk, "flashcbc");
+    let dir = TestDir::new();
+    let (_edges, addresses) = serve(&dir, "flashcbc");
     let product = "/tpcw/TPCW_product_detail_servlet";
     let ending = "HTTP/1.1\r\nHost: x\r\nConnection: close\r\n";
     for request in [

@@ -191,7 +191,7 @@ async fn expected(url: &str, episodes: &[String]) -> (Vec<[i64; 3]>, u64) {
 }
 
 async fn every_client_sees_what_a_plain_one_would(engine: Engine) {
-    let (desk, scratch) = (Desk::new(), Scratch::new(engine).await);
+    let (dir, scratch) = (TestDir::new(), Scratch::new(engine).await);
     let (url, user) = (scratch.url(), scratch.user());
     let (words, first) =
         if engine == Engine::Postgres { (POSTGRES, "public") } else { (MYSQL, user) };
@@ -224,7 +224,7 @@ async fn every_client_sees_what_a_plain_one_would(engine: Engine) {
                  --set database.connections={connections} --set cache.entries=10000"
             );
             let results =
-                run_script(&desk, &url, &script(&episodes, &named("{a}.seen")), &arguments);
+                run_script(&dir, &url, &script(&episodes, &named("{a}.seen")), &arguments);
             let (only, place) =
                 (&variants(&results)[0], format!("seed {seed}, {mode}, {connections} connections"));
             let seen =

@@ -47,7 +47,7 @@ count = 4
 think = "10ms"
 "#;
 
-pub struct Desk {
+pub struct TestDir {
     folder: TempDir,
     processes: AtomicU32,
 }
@@ -64,12 +64,12 @@ pub struct Ended {
     pub stderr: String,
 }
 
-impl Desk {
+impl TestDir {
     /// With [`ONE_KEY`] in `kv.toml`.
     pub fn new() -> Self {
-        let desk = Self { folder: tempfile::tempdir().unwrap(), processes: AtomicU32::new(0) };
-        desk.write("kv.toml", ONE_KEY);
-        desk
+        let dir = Self { folder: tempfile::tempdir().unwrap(), processes: AtomicU32::new(0) };
+        dir.write("kv.toml", ONE_KEY);
+        dir
     }
 
     pub fn path(&self, name: &str) -> PathBuf {
@@ -278,9 +278,9 @@ pub(crate) use on_every_engine;
 
 /// Runs `script` with `flashbench sql`, and gives the results.
 #[track_caller]
-pub fn run_script(desk: &Desk, url: &str, script: &str, arguments: &str) -> Value {
-    desk.write("script.sql", script);
-    desk.run(&format!("sql -f script.sql --db {url} {arguments}"))
+pub fn run_script(dir: &TestDir, url: &str, script: &str, arguments: &str) -> Value {
+    dir.write("script.sql", script);
+    dir.run(&format!("sql -f script.sql --db {url} {arguments}"))
 }
 
 /// Lines of a script that fail it unless `query`, whose column is `a`, gives `expected`.

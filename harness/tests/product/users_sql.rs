@@ -15,8 +15,8 @@ on_every_engine!(
 const COUNTED: &str = "--set duration=10m --set browsers.all.count=1 --set browsers.all.think=0s";
 
 async fn one_key_gives_the_shares_of_theory(engine: Engine) {
-    let (desk, scratch) = (Desk::new(), Scratch::new(engine).await);
-    let results = desk.run(&format!(
+    let (dir, scratch) = (TestDir::new(), Scratch::new(engine).await);
+    let results = dir.run(&format!(
         "run kv.toml --db {} {COUNTED} --set browsers.all.interactions=20000",
         scratch.url()
     ));
@@ -32,17 +32,17 @@ async fn one_key_gives_the_shares_of_theory(engine: Engine) {
 }
 
 async fn a_removed_conflict_shows_as_wrong_hits(engine: Engine) {
-    let (desk, scratch) = (Desk::new(), Scratch::new(engine).await);
+    let (dir, scratch) = (TestDir::new(), Scratch::new(engine).await);
     let run = format!("run kv.toml --audit --db {} --set duration=1s", scratch.url());
-    let results = desk.run(&format!("{run} --set cache.templates.write_1.conflicts=[]"));
+    let results = dir.run(&format!("{run} --set cache.templates.write_1.conflicts=[]"));
     assert!(number(&results, "variants.0.consistency.wrong_hits") > 0.0);
     assert!(has_kind(&results["warnings"], "wrong_hits"));
-    assert_eq!(number(&desk.run(&run), "variants.0.consistency.wrong_hits"), 0.0);
+    assert_eq!(number(&dir.run(&run), "variants.0.consistency.wrong_hits"), 0.0);
 }
 
 /// Through a view, a trigger and a cascade, as the server's own catalogue tells them.
 async fn hidden_writes_invalidate_too(engine: Engine) {
-    let (desk, scratch) = (Desk::new(), Scratch::new(engine).await);
+    let (dir, scratch) = (TestDir::new(), Scratch::new(engine).await);
     scratch.grant_all().await;
     let count = "UPDATE totals SET n = n + 1";
     let trigger = match engine {
@@ -52,7 +52,7 @@ async fn hidden_writes_invalidate_too(engine: Engine) {
         ),
         _ => format!("CREATE TRIGGER counting AFTER INSERT ON events FOR EACH ROW BEGIN {count}; END;"),
     };
-    desk.write(
+    dir.write(
         "setup.sql",
         &format!(
             "CREATE TABLE parent (id INT PRIMARY KEY);
@@ -78,9 +78,9 @@ async fn hidden_writes_invalidate_too(engine: Engine) {
         check("SELECT n FROM totals", ":earlier"),
         check("SELECT n FROM totals", ":earlier + 1"),
     );
-    desk.write("family.sql", &script);
+    dir.write("family.sql", &script);
     let cached = "--set workload.setup_file=setup.sql --set cache.mode=flashcbc";
-    let results = desk.run(&format!("sql -f family.sql -t 5 --db {} {cached}", scratch.url()));
+    let results = dir.run(&format!("sql -f family.sql -t 5 --db {} {cached}", scratch.url()));
     assert_eq!(
         number(&results, "variants.0.interactions.ok"),
         5.0,
@@ -89,26 +89,26 @@ async fn hidden_writes_invalidate_too(engine: Engine) {
     );
 
     // Statements of one text in two places are two templates, so only a loop can hit.
-    desk.write("view.sql", "SELECT n FROM children;");
+    dir.write("view.sql", "SELECT n FROM children;");
     let results =
-        desk.run(&format!("sql -f view.sql -t 5 --db {} --set cache.mode=flashcbc", scratch.url()));
+        dir.run(&format!("sql -f view.sql -t 5 --db {} --set cache.mode=flashcbc", scratch.url()));
     assert_eq!(number(&results, "variants.0.queries.hit"), 4.0);
 }
 
 #[tokio::test]
 async fn tpcb_like_leaves_a_history_row_for_each_transaction_reported() {
-    let (desk, scratch) = (Desk::new(), postgres().await);
+    let (dir, scratch) = (TestDir::new(), postgres().await);
     let url = scratch.url();
-    desk.expect(2, &format!("sql -b tpcb-like --db {url}")).says(&["pgbench -i"]);
+    dir.expect(2, &format!("sql -b tpcb-like --db {url}")).says(&["pgbench -i"]);
     assert!(Command::new("pgbench").args(["-i", "-q", &url]).output().unwrap().status.success());
 
-    let ended = desk.expect(0, &format!("sql -b tpcb-like -c 4 -T 1 --db {url} --out timed"));
+    let ended = dir.expect(0, &format!("sql -b tpcb-like -c 4 -T 1 --db {url} --out timed"));
     ended.says(&["tpcb_like_5", "p99"]);
-    let counted = desk.run(&format!(
+    let counted = dir.run(&format!(
         "sql -b tpcb -c 3 -t 7 -R 200 --db {url} --set cache.mode=flashcbc --set topology.edges=2"
     ));
     assert_eq!(number(&counted, "variants.0.interactions.ok"), 21.0);
-    let reported = number(&desk.results("timed"), "variants.0.interactions.ok") as i64 + 21;
+    let reported = number(&dir.results("timed"), "variants.0.interactions.ok") as i64 + 21;
     assert_eq!(scalar(&url, "SELECT count(*) FROM pgbench_history").await, reported);
     let moved = scalar(&url, "SELECT sum(delta) FROM pgbench_history").await;
     for (column, table) in
@@ -123,12 +123,12 @@ async fn tpcb_like_leaves_a_history_row_for_each_transaction_reported() {
 
 #[tokio::test]
 async fn serialization_failures_are_retried_and_counted() {
-    let (desk, scratch) = (Desk::new(), postgres().await);
+    let (dir, scratch) = (TestDir::new(), postgres().await);
     let url = scratch.url();
     execute(&url, "CREATE TABLE kv AS SELECT 0 AS v").await;
-    desk.write("add.sql", "BEGIN ISOLATION LEVEL SERIALIZABLE;\nSELECT v FROM kv \\gset\n\\sleep 2 ms\nUPDATE kv SET v = :v + 1;\nCOMMIT;\n");
+    dir.write("add.sql", "BEGIN ISOLATION LEVEL SERIALIZABLE;\nSELECT v FROM kv \\gset\n\\sleep 2 ms\nUPDATE kv SET v = :v + 1;\nCOMMIT;\n");
     let results =
-        desk.run(&format!("sql -f add.sql -c 4 -t 20 --db {url} --set database.retries=200"));
+        dir.run(&format!("sql -f add.sql -c 4 -t 20 --db {url} --set database.retries=200"));
     assert!(number(&results, "variants.0.interactions.retried") > 0.0);
     assert_eq!(number(&results, "variants.0.interactions.ok"), 80.0);
     assert_eq!(scalar(&url, "SELECT v FROM kv").await, 80);
@@ -136,10 +136,10 @@ async fn serialization_failures_are_retried_and_counted() {
 
 #[tokio::test]
 async fn an_sql_error_fails_one_transaction_and_is_named() {
-    let (desk, scratch) = (Desk::new(), postgres().await);
-    desk.write("good.sql", "SELECT 1;");
-    desk.write("bad.sql", "BEGIN;\nSELECT * FROM nowhere;\nCOMMIT;");
-    let results = desk.run(&format!("sql -f good.sql@9 -f bad.sql -t 100 --db {}", scratch.url()));
+    let (dir, scratch) = (TestDir::new(), postgres().await);
+    dir.write("good.sql", "SELECT 1;");
+    dir.write("bad.sql", "BEGIN;\nSELECT * FROM nowhere;\nCOMMIT;");
+    let results = dir.run(&format!("sql -f good.sql@9 -f bad.sql -t 100 --db {}", scratch.url()));
     let interactions = &results["variants"][0]["interactions"];
     assert_eq!(interactions["by_name"]["good"]["failed"], 0);
     assert_eq!(
@@ -153,13 +153,13 @@ async fn an_sql_error_fails_one_transaction_and_is_named() {
     let example = interactions["failures"]["sql_error"]["example"].as_str().unwrap();
     assert!(example.contains("bad.sql") && example.contains("does not exist"), "{example}");
 
-    desk.expect(1, &format!("sql -f bad.sql --db {}", scratch.url()))
+    dir.expect(1, &format!("sql -f bad.sql --db {}", scratch.url()))
         .says(&["most interactions", "nowhere"]);
 }
 
 #[test]
 fn check_warns_that_scripts_change_data_and_says_why_a_read_is_uncached() {
-    let desk = Desk::new();
-    desk.write("dice.toml", &ONE_KEY.replace("SELECT v FROM", "SELECT random() FROM"));
-    desk.expect(0, "check dice.toml").says(&["do change your data", "read_1", "random"]);
+    let dir = TestDir::new();
+    dir.write("dice.toml", &ONE_KEY.replace("SELECT v FROM", "SELECT random() FROM"));
+    dir.expect(0, "check dice.toml").says(&["do change your data", "read_1", "random"]);
 }

@@ -57,8 +57,8 @@ fn assert_sound(variant: &Value) {
 }
 
 async fn every_cache_mode_is_right_by_its_audit(engine: Engine) {
-    let (desk, scratch) = (Desk::new(), Scratch::new(engine).await);
-    let results = desk.run(&format!(
+    let (dir, scratch) = (TestDir::new(), Scratch::new(engine).await);
+    let results = dir.run(&format!(
         "run --audit --db {} {SMALL_SHOP} {}",
         scratch.url(),
         counted_crowd(200, 200)
@@ -84,13 +84,13 @@ async fn every_cache_mode_is_right_by_its_audit(engine: Engine) {
     assert!(number(flash, "origin_queries") < 0.8 * number(none, "origin_queries"));
     assert_eq!(flash["consistency"]["own_writes_missed"], 0);
     assert!(number(weak, "queries.outdated") > 0.0);
-    assert!(desk.read("out/report.html").contains("<svg"));
+    assert!(dir.read("out/report.html").contains("<svg"));
 }
 
 async fn no_purchase_is_lost_under_contention(engine: Engine) {
-    let (desk, scratch) = (Desk::new(), Scratch::new(engine).await);
+    let (dir, scratch) = (TestDir::new(), Scratch::new(engine).await);
     let url = scratch.url();
-    desk.write(
+    dir.write(
         "rush.toml",
         r#"warmup = "0s"
            duration = "10m"
@@ -98,24 +98,24 @@ async fn no_purchase_is_lost_under_contention(engine: Engine) {
            workload = { mix = "ordering", items = 200, customers = 300 }
            browsers = [{ name = "all", count = 32, think = "0s", zipf = 2.0, interactions = 80 }]"#,
     );
-    desk.expect(0, &format!("load rush.toml --db {url}"));
+    dir.expect(0, &format!("load rush.toml --db {url}"));
     let before = scalar(&url, "SELECT count(*) FROM orders").await;
-    let results = desk.run(&format!("run rush.toml --db {url}"));
+    let results = dir.run(&format!("run rush.toml --db {url}"));
 
     let rush = &variants(&results)[0];
     assert_sound(rush);
     let purchases = number(rush, "interactions.by_name.buy_confirm.ok") as i64;
     assert!(purchases > 150);
     assert_eq!(scalar(&url, "SELECT count(*) FROM orders").await - before, purchases);
-    desk.expect(0, &format!("verify rush.toml --db {url}"));
+    dir.expect(0, &format!("verify rush.toml --db {url}"));
     execute(&url, "DELETE FROM cc_xacts WHERE cx_o_id = 1").await;
-    desk.expect(3, &format!("verify rush.toml --db {url}")).says(&["BROKEN"]);
+    dir.expect(3, &format!("verify rush.toml --db {url}")).says(&["BROKEN"]);
 }
 
 async fn rubbos_has_no_wrong_hits(engine: Engine) {
-    let (desk, scratch) = (Desk::new(), Scratch::new(engine).await);
+    let (dir, scratch) = (TestDir::new(), Scratch::new(engine).await);
     let sizes = "--set workload.users=200 --set workload.stories=300 --set workload.comments=1500";
-    let results = desk.run(&format!(
+    let results = dir.run(&format!(
         "run rubbos-flash-crowd --audit --db {} {sizes} {}",
         scratch.url(),
         counted_crowd(40, 40)
@@ -132,12 +132,12 @@ async fn rubbos_has_no_wrong_hits(engine: Engine) {
 
 #[tokio::test]
 async fn throwaway_servers_run_a_scenario_with_images() {
-    let desk = Desk::new();
+    let dir = TestDir::new();
     for (db, engine) in [("local:postgres", Engine::Postgres), ("local:mysql", Engine::MySql)] {
         // ci/servers, too, takes the first on the PATH.
         let shared = Scratch::new(engine).await.open().await.info().await.unwrap();
         let crowd = counted_crowd(10, 10);
-        let results = desk.run(&format!(
+        let results = dir.run(&format!(
             "run --variant flashcbc --db {db} --set workload.images=true {SMALL_SHOP} {crowd}"
         ));
         assert_eq!(

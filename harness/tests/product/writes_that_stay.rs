@@ -29,12 +29,12 @@ async fn what_a_mysql_rollback_does_not_undo_invalidates() {
         ("", format!("{bump} CALL restart(); {bump}"), 1),
         ("", "INSERT INTO lasting VALUES (1); UPDATE kv SET v = 99;".into(), 0),
     ] {
-        let (desk, scratch) = (Desk::new(), kv(Engine::MySql, options).await);
+        let (dir, scratch) = (TestDir::new(), kv(Engine::MySql, options).await);
         let more = "CREATE TABLE lasting (a INT) ENGINE MyISAM; CREATE PROCEDURE restart() START TRANSACTION";
         execute(&scratch.url(), more).await;
         let check = must_give(READ, &format!(":n * {stays}"));
         let script = format!("{check}\\set n :n + 1\nBEGIN; {inside} ROLLBACK;\n{check}");
-        let results = run_script(&desk, &scratch.url(), &script, &format!("-t 10 -D n=0 {CACHE}"));
+        let results = run_script(&dir, &scratch.url(), &script, &format!("-t 10 -D n=0 {CACHE}"));
         let hits = number(faultless(&results), "queries.hit");
         assert_eq!(hits, if stays == 0 { 19.0 } else { 9.0 }, "{options} {inside}");
     }
@@ -45,14 +45,14 @@ async fn the_rows_that_a_failed_mysql_statement_leaves_invalidate() {
     for (options, fails) in
         [("ENGINE MyISAM", "UPDATE kv SET v = v + 1, id = 1 ORDER BY id"), ("", "CALL half()")]
     {
-        let (desk, scratch) = (Desk::new(), kv(Engine::MySql, options).await);
+        let (dir, scratch) = (TestDir::new(), kv(Engine::MySql, options).await);
         let half = "CREATE PROCEDURE half() BEGIN UPDATE kv SET v = v + 1; INSERT INTO kv VALUES (1, 0); END";
         execute(&scratch.url(), half).await;
         let script = format!(
             "\\set n :n + 1\n\\if :n % 3 = 0\n{fails};\n\\endif\n{}",
             must_give(READ, ":n / 3")
         );
-        let results = run_script(&desk, &scratch.url(), &script, &format!("-t 10 -D n=0 {CACHE}"));
+        let results = run_script(&dir, &scratch.url(), &script, &format!("-t 10 -D n=0 {CACHE}"));
         let counts = ["ok", "failed", "unknown"]
             .map(|it| number(&results["variants"][0]["interactions"], it));
         assert_eq!(counts, [7.0, 3.0, 3.0], "{fails}");
@@ -67,11 +67,11 @@ async fn a_cancelled_statement_fails_and_is_no_commit() {
         (Engine::MySql, "WITH one AS (SELECT SLEEP(5)) SELECT * FROM one"),
         (Engine::MySql, "DO SLEEP(5)"),
     ] {
-        let (desk, scratch) = (Desk::new(), kv(engine, "").await);
+        let (dir, scratch) = (TestDir::new(), kv(engine, "").await);
         let script =
             format!("\\set n :n + 1\n\\if :n = 2\n{slow};\n\\endif\n{}", must_give(READ, "0"));
         let arguments = format!("-t 4 -D n=0 --set database.query_timeout=500ms {CACHE}");
-        let results = run_script(&desk, &scratch.url(), &script, &arguments);
+        let results = run_script(&dir, &scratch.url(), &script, &arguments);
         let only = &variants(&results)[0];
         assert_eq!(number(only, "interactions.failures.query_timeout.count"), 1.0, "{slow}");
         assert_eq!(
@@ -98,17 +98,17 @@ async fn a_select_is_an_update_if_its_function_writes() {
              CREATE FUNCTION peek() RETURNS int RETURN (SELECT max(v) FROM kv)",
         ),
     ] {
-        let (desk, scratch) = (Desk::new(), kv(engine, "").await);
+        let (dir, scratch) = (TestDir::new(), kv(engine, "").await);
         execute(&scratch.url(), functions).await;
         let [read, peek] = [READ, "SELECT peek() AS a"].map(|query| must_give(query, ":n"));
         let script = format!("\\set n :n + 1\nSELECT indirect();\n{read}{peek}{read}");
-        let results = run_script(&desk, &scratch.url(), &script, &format!("-t 10 -D n=0 {CACHE}"));
+        let results = run_script(&dir, &scratch.url(), &script, &format!("-t 10 -D n=0 {CACHE}"));
         let counts = ["update", "hit", "bypassed"].map(|it| number(&faultless(&results)["queries"], it));
         assert_eq!(counts, [10.0; 3], "{engine}");
         assert!(warning(&results, "wide_invalidation").contains("it calls indirect(), which may write"));
         if engine == Engine::MySql {
-            desk.write("set.sql", "SET @a = bump();");
-            let refused = desk.expect(2, &format!("sql -f set.sql --db {} {CACHE}", scratch.url()));
+            dir.write("set.sql", "SET @a = bump();");
+            let refused = dir.expect(2, &format!("sql -f set.sql --db {} {CACHE}", scratch.url()));
             refused.says(&["`SET @a = bump()`", "INTO @name"]);
         }
     }
@@ -116,7 +116,7 @@ async fn a_select_is_an_update_if_its_function_writes() {
 
 #[tokio::test]
 async fn no_connection_goes_back_to_the_pool_inside_a_transaction() {
-    let (desk, scratch) = (Desk::new(), kv(Engine::MySql, "").await);
+    let (dir, scratch) = (TestDir::new(), kv(Engine::MySql, "").await);
     let procedure = |name, last| {
         format!(
             "CREATE PROCEDURE {name}() BEGIN START TRANSACTION; UPDATE kv SET v = 7 WHERE id = 2; {last}; END;"
@@ -130,7 +130,7 @@ async fn no_connection_goes_back_to_the_pool_inside_a_transaction() {
             "\\if :client_id = 0\nCALL {call}();\n\\endif\nUPDATE kv SET v = v + 1 WHERE id = 1;"
         );
         let results =
-            run_script(&desk, &scratch.url(), &script, "-c 3 -t 5 --set database.connections=1");
+            run_script(&dir, &scratch.url(), &script, "-c 3 -t 5 --set database.connections=1");
         assert!(warning(&results, "errors").contains(error), "{}", results["warnings"]);
         assert_eq!(scalar(&scratch.url(), "SELECT sum(v) FROM kv").await, 10);
     }

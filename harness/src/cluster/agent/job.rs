@@ -9,9 +9,9 @@ use workload::Data;
 use super::Host;
 use crate::{
     cluster::protocol::Job,
-    failure::{Failure, Result},
     node::Setup,
-    target,
+    origin::target,
+    runtime::{Failure, Result},
 };
 
 pub fn accept(
@@ -37,8 +37,8 @@ pub fn accept(
     let (listen, for_setup) = (host.edges_listen, settings.clone());
     let setup = async move {
         // Browsers alone need no database, and their machine may have no route to it.
-        let blueprint = if assignment.edges.is_empty() {
-            crate::blueprint::Blueprint::new(
+        let prepared = if assignment.edges.is_empty() {
+            crate::variant::PreparedVariant::new(
                 &for_setup,
                 repeat,
                 location.engine(),
@@ -47,23 +47,18 @@ pub fn accept(
             .into()
         } else {
             let database = Database::open(&location, 1).await?;
-            let blueprint = target::blueprint(&database, &for_setup, repeat).await?;
-            if let Data::Generated(data) = blueprint.workload.data()
+            let prepared = target::prepare_variant(&database, &for_setup, repeat).await?;
+            if let Data::Generated(data) = prepared.workload.data()
                 && database.state(&*data).await? != DataState::Used
             {
                 return Err(Failure::run(format!(
                     "{location} does not hold the data that the controller prepared"
                 )));
             }
-            blueprint
+            prepared
         };
-        Ok(Setup {
-            blueprint,
-            connector: db::Connector::from_location(&location)?,
-            assignment,
-            audit,
-            listen,
-        })
+        let connector = db::Connector::from_location(&location)?;
+        Ok(Setup { assignment, audit, listen, ..Setup::new(prepared, connector) })
     };
     Ok((settings, setup))
 }

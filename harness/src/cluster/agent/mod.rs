@@ -1,7 +1,8 @@
 //! `flashbench agent`: lends this machine to one run at a time.
 
-mod engagement;
+pub mod args;
 mod job;
+mod membership;
 
 use std::{
     net::SocketAddr,
@@ -13,22 +14,19 @@ use db::{Engine, Location};
 use futures_util::StreamExt;
 use parking_lot::Mutex;
 
-use self::engagement::Engagement;
+use self::membership::Membership;
 use super::{
     broker::Broker,
     protocol::{
-        Answer, DISCOVER, Hello, Order, PATIENCE, Status, VERSION, Wish, agent_subject, decode,
-        encode, is_token, token,
+        Answer, Command, DISCOVER, Hello, Order, PATIENCE, Status, VERSION, agent_subject, decode,
+        encode, is_token,
     },
 };
 use crate::{
-    cli::AgentArgs,
-    console,
-    failure::{Failure, Result},
-    measure::Live,
-    metrics, node,
-    stop::Stop,
-    target,
+    cluster::agent::args::AgentArgs,
+    measure::{Live, metrics},
+    origin::target,
+    runtime::{Failure, Result, Stop, console, web},
 };
 
 /// What the agent's own command line says.
@@ -44,7 +42,7 @@ pub struct Host {
 struct Agent {
     host: Host,
     hello: Hello,
-    engagement: Option<Engagement>,
+    membership: Option<Membership>,
     /// Of the variants that are over, so that Prometheus's counters never fall.
     earlier: Live,
 }
@@ -65,7 +63,7 @@ pub async fn run(args: AgentArgs, stop: &Stop) -> Result<()> {
     }
     database.iter().for_each(target::print_notes);
     target::raise_open_files();
-    let listener = node::listen(args.listen, 0)?;
+    let listener = web::listen(args.listen, 0)?;
     let monitored_at = listener.local_addr().map_err(Failure::run)?;
     let shown = Arc::new(Mutex::new(Live::default()));
     let source = shown.clone();
@@ -80,7 +78,7 @@ pub async fn run(args: AgentArgs, stop: &Stop) -> Result<()> {
     let own_passwords = own_passwords
         .filter(|(_, variable)| database.is_some() || std::env::var_os(variable).is_some());
     let hello = Hello {
-        id: token(),
+        id: crate::runtime::token(),
         name: name.clone(),
         version: VERSION.into(),
         role: args.role,
@@ -101,7 +99,7 @@ pub async fn run(args: AgentArgs, stop: &Stop) -> Result<()> {
     let first_port = if args.listen.port() == 0 { 0 } else { args.listen.port().saturating_add(1) };
     let edges_listen = SocketAddr::new(args.listen.ip(), first_port);
     let host = Host { broker, name, edges_listen, advertise: args.advertise, database };
-    let mut agent = Agent { host, hello, engagement: None, earlier: Live::default() };
+    let mut agent = Agent { host, hello, membership: None, earlier: Live::default() };
     while !stop.is_requested() {
         match tokio::time::timeout(Duration::from_millis(100), messages.next()).await {
             Ok(Some(message)) => {
@@ -119,9 +117,9 @@ pub async fn run(args: AgentArgs, stop: &Stop) -> Result<()> {
             Err(_) => {}
         }
         if agent
-            .engagement
+            .membership
             .as_ref()
-            .is_some_and(|engagement| engagement.last_order.elapsed() > PATIENCE)
+            .is_some_and(|membership| membership.last_order.elapsed() > PATIENCE)
         {
             agent.leave("its controller has gone silent");
         }
@@ -133,48 +131,48 @@ pub async fn run(args: AgentArgs, stop: &Stop) -> Result<()> {
 impl Agent {
     fn answer(&mut self, subject: &str, payload: &[u8]) -> Option<Vec<u8>> {
         if subject == DISCOVER {
-            return Some(encode(&Hello { busy: self.engagement.is_some(), ..self.hello.clone() }));
+            return Some(encode(&Hello { busy: self.membership.is_some(), ..self.hello.clone() }));
         }
         let Some(order) = decode::<Order>(payload).filter(|order| is_token(&order.run)) else {
-            match &mut self.engagement {
-                Some(engagement) => engagement.traffic.malformed += 1,
+            match &mut self.membership {
+                Some(membership) => membership.traffic.malformed += 1,
                 None => self.earlier.malformed_messages += 1,
             }
             return None;
         };
         let answer = encode(&self.obey(order));
-        if let Some(engagement) = &mut self.engagement {
-            engagement.traffic.note(answer.len());
+        if let Some(membership) = &mut self.membership {
+            membership.traffic.note(answer.len());
         }
         Some(answer)
     }
 
-    fn obey(&mut self, Order { run, wish }: Order) -> Answer {
-        if self.engagement.is_none() && matches!(wish, Wish::Claim) {
+    fn obey(&mut self, Order { run, command }: Order) -> Answer {
+        if self.membership.is_none() && matches!(command, Command::Claim) {
             console::note("A run has taken this agent.");
-            self.engagement = Some(Engagement::new(run.clone()));
+            self.membership = Some(Membership::new(run.clone()));
         }
-        let Some(engagement) = self.engagement.as_mut().filter(|engagement| engagement.run == run)
+        let Some(membership) = self.membership.as_mut().filter(|membership| membership.run == run)
         else {
             return Err("it is not, or no longer, in this run".into());
         };
-        engagement.last_order = Instant::now();
-        if matches!(wish, Wish::Release) {
+        membership.last_order = Instant::now();
+        if matches!(command, Command::Release) {
             self.leave("the run is over");
             return Ok(Status::default());
         }
-        engagement.obey(wish, &self.host)
+        membership.obey(command, &self.host)
     }
 
     fn leave(&mut self, why: &str) {
         self.earlier = self.live();
-        self.engagement = None;
+        self.membership = None;
         console::note(format!("Free again: {why}."));
     }
 
     fn live(&self) -> Live {
-        self.engagement
+        self.membership
             .as_ref()
-            .map_or(self.earlier, |engagement| self.earlier.plus(engagement.live()))
+            .map_or(self.earlier, |membership| self.earlier.plus(membership.live()))
     }
 }

@@ -15,8 +15,7 @@ use crate::{
         broker::Broker,
         protocol::{DISCOVER, Hello, Role, VERSION, decode, is_token},
     },
-    console,
-    failure::{Failure, Result},
+    runtime::{Failure, Result, console},
 };
 
 const WAIT: Duration = Duration::from_secs(30);

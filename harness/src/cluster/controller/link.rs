@@ -11,15 +11,15 @@ use tokio::{sync::Notify, task::JoinHandle};
 
 use super::offset::Offset;
 use crate::{
-    clock::Nanos,
     cluster::{
         broker::Broker,
         protocol::{
-            Answer, Goal, Hello, Order, PATIENCE, Stage, Start, Status, Traffic, Wish,
+            Answer, Command, Goal, Hello, Order, PATIENCE, Stage, Start, Status, Traffic,
             agent_subject, chunk, decode, encode, uptime,
         },
     },
     measure::{Live, Report},
+    runtime::Nanos,
 };
 
 const POLL_EVERY: Duration = Duration::from_millis(250);
@@ -80,9 +80,9 @@ impl Link {
             broker: broker.clone(),
             run: run.into(),
         });
-        link.exchange(Wish::Claim).await?.ok()?;
+        link.exchange(Command::Claim).await?.ok()?;
         for _ in 0..FIRST_EXCHANGES {
-            if link.exchange(Wish::Wait).await.is_none() {
+            if link.exchange(Command::Wait).await.is_none() {
                 break;
             }
         }
@@ -90,7 +90,7 @@ impl Link {
     }
 
     pub async fn release(&self) {
-        self.exchange(Wish::Release).await;
+        self.exchange(Command::Release).await;
     }
 
     pub fn assign(&self, number: u32, job: String, merged: Arc<Mutex<Report>>) {
@@ -115,10 +115,10 @@ impl Link {
     async fn keep_in_touch(self: Arc<Self>) {
         let mut last_heard = Instant::now();
         let lost = loop {
-            let (number, wish) = self.state.lock().variant.wish();
-            let uploading = matches!(wish, Wish::Upload { .. });
+            let (number, command) = self.state.lock().variant.command();
+            let uploading = matches!(command, Command::Upload { .. });
             let patience = PATIENCE.saturating_sub(last_heard.elapsed());
-            let hurry = match tokio::time::timeout(patience, self.exchange(wish)).await {
+            let hurry = match tokio::time::timeout(patience, self.exchange(command)).await {
                 Err(_) => {
                     break format!(
                         "it has not answered for {} s; it died, or was cut off",
@@ -144,8 +144,8 @@ impl Link {
         self.state.lock().lost = Some(lost);
     }
 
-    async fn exchange(&self, wish: Wish) -> Option<Answer> {
-        let order = encode(&Order { run: self.run.clone(), wish });
+    async fn exchange(&self, command: Command) -> Option<Answer> {
+        let order = encode(&Order { run: self.run.clone(), command });
         self.state.lock().variant.own_traffic.note(order.len());
         let sent = uptime();
         let reply =
@@ -198,22 +198,22 @@ impl State {
 }
 
 impl VariantState {
-    fn wish(&self) -> (u32, Wish) {
-        let wish = match (self.job.get(self.uploaded..), &self.start) {
-            _ if self.job.is_empty() => Wish::Wait,
-            (Some(rest), _) if !rest.is_empty() => Wish::Upload {
+    fn command(&self) -> (u32, Command) {
+        let command = match (self.job.get(self.uploaded..), &self.start) {
+            _ if self.job.is_empty() => Command::Wait,
+            (Some(rest), _) if !rest.is_empty() => Command::Upload {
                 variant: self.number,
                 offset: self.uploaded,
                 total: self.job.len(),
                 text: chunk(rest).into(),
             },
-            (_, Some(start)) => Wish::Start(start.clone()),
-            _ => Wish::Poll {
+            (_, Some(start)) => Command::Start(start.clone()),
+            _ => Command::Poll {
                 goal: self.goal.unwrap_or(Goal::Run),
                 clock_correction: self.first_offset.saturating_sub(self.used_offset),
                 read_from: self.read,
             },
         };
-        (self.number, wish)
+        (self.number, command)
     }
 }

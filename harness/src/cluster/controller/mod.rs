@@ -20,14 +20,11 @@ use scenarios::{Clock, Scenario, Transport};
 use self::{gather::Claimed, link::Link};
 use super::{
     broker::{Broker, BrokerOptions},
-    protocol::token,
     throwaway::LocalCluster,
 };
 use crate::{
-    console,
-    failure::{Failure, Result},
-    stop::Stop,
-    target::{self, Target},
+    origin::target::{self, Target},
+    runtime::{Failure, Result, Stop, console},
 };
 
 const MAX_LOCAL_AGENTS: usize = 128;
@@ -105,7 +102,7 @@ impl Controller {
         let shareable = target.location().is_throwaway() || target.location().password().is_some();
         let mut controller = Self {
             broker: stop.or(Broker::connect(url, &login)).await?,
-            run: token(),
+            run: crate::runtime::token(),
             claimed: Vec::new(),
             names: Vec::new(),
             database: Location::parse(&target.database().url(shareable))?.without_files(),

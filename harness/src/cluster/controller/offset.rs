@@ -1,6 +1,6 @@
 //! How far an agent's clock is from the controller's.
 
-use crate::clock::Nanos;
+use crate::runtime::Nanos;
 
 /// How fast two clocks are assumed to drift apart at most: 100 parts in a million.
 const DRIFT: i64 = 10_000;
@@ -44,7 +44,7 @@ impl Offset {
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::clock::{MILLISECOND, SECOND};
+    use crate::runtime::{MILLISECOND, SECOND};
 
     #[test]
     fn a_drifting_clock_ten_minutes_ahead_stays_within_the_stated_error() {

@@ -3,10 +3,11 @@
 use scenarios::Settings;
 
 use crate::{
-    browsers::{Share, members},
     cluster::protocol::Role,
-    failure::{Failure, Result},
+    load::Share,
     node::Assignment,
+    runtime::{Failure, Result},
+    variant::members,
 };
 
 /// One assignment for each of `roles`. With direct transport a browser lives with its edge.

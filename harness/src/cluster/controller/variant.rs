@@ -1,7 +1,6 @@
 //! Takes the agents through one variant: ready, start, browsers done, finish.
 
 use std::{
-    net::Ipv4Addr,
     sync::{Arc, atomic::Ordering::Relaxed},
     time::{Duration, Instant},
 };
@@ -13,21 +12,16 @@ use scenarios::{Plan, Settings};
 
 use super::{Controller, link::VariantState, placement};
 use crate::{
-    blueprint::Blueprint,
-    browsers::Share,
-    clock::{MILLISECOND, Nanos, seconds},
     cluster::{
         part::{Part, Place},
         protocol::{Goal, Job, Stage, Start, Traffic, uptime, variant_subject},
     },
-    console,
-    failure::{Failure, Result},
+    load::{Ending, Share},
     measure::{Live, Report},
     mirrors,
-    node::{Assignment, Ending, LEDGER_DELAY, Setup, speaks_http},
-    run::Outcome,
-    stop::Stop,
-    workers::CpuMeter,
+    node::{Assignment, LEDGER_DELAY, Outcome, Setup},
+    runtime::{Failure, MILLISECOND, Nanos, Result, Stop, console, seconds, threads::CpuMeter},
+    variant::PreparedVariant,
 };
 
 /// For the start to reach every agent before it is due.
@@ -47,20 +41,20 @@ impl Controller {
         &self,
         plan: &Plan,
         repeat: u32,
-        blueprint: &Arc<Blueprint>,
+        prepared: &Arc<PreparedVariant>,
         audit: bool,
         live: &Mutex<Live>,
         stop: &Stop,
     ) -> Result<Outcome> {
         let roles: Vec<_> = self.links().map(|link| link.hello.role).collect();
-        let assignments = placement::place(&roles, &plan.settings, speaks_http(blueprint))?;
+        let assignments = placement::place(&roles, &plan.settings, prepared.speaks_http())?;
         let describe = |(name, assignment): (&String, _)| {
             placement::describe(name, assignment, &plan.settings)
         };
         let agents: Vec<_> = self.names.iter().zip(&assignments).map(describe).collect();
         self.print_plan(&agents);
 
-        let replicas = replicas_for_agents(&blueprint.settings)?;
+        let replicas = replicas_for_agents(&prepared.settings)?;
         let (number, merged) =
             (self.variants_begun.fetch_add(1, Relaxed) + 1, Arc::<Mutex<Report>>::default());
         for (link, assignment) in self.links().zip(&assignments) {
@@ -81,7 +75,7 @@ impl Controller {
             let job = Job { plan, repeat, database, assignment: assignment.clone(), audit };
             link.assign(number, serde_json::to_string(&job).map_err(Failure::run)?, merged.clone());
         }
-        let mut own = self.launch_invalidator(number, blueprint);
+        let mut own = self.launch_invalidator(number, prepared);
         let is_ready = |stage: &Stage| matches!(stage, Stage::Ready(_));
         self.until(&own, live, stop, |agent| is_ready(&agent.stage) && is_ready(&own.stage()))
             .await?;
@@ -132,18 +126,10 @@ impl Controller {
         }
     }
 
-    fn launch_invalidator(&self, number: u32, blueprint: &Arc<Blueprint>) -> Part {
-        let setup = Setup {
-            blueprint: blueprint.clone(),
-            connector: self.connector.clone(),
-            assignment: Assignment {
-                edges: Vec::new(),
-                browsers: Share::none(),
-                invalidator: true,
-            },
-            audit: false,
-            listen: (Ipv4Addr::LOCALHOST, 0).into(),
-        };
+    fn launch_invalidator(&self, number: u32, prepared: &Arc<PreparedVariant>) -> Part {
+        let assignment =
+            Assignment { edges: Vec::new(), browsers: Share::none(), invalidator: true };
+        let setup = Setup { assignment, ..Setup::new(prepared.clone(), self.connector.clone()) };
         let prefix = variant_subject(&self.run, number);
         let place = Place {
             broker: self.broker.clone(),
@@ -151,7 +137,7 @@ impl Controller {
             name: "controller".into(),
             advertise: None,
         };
-        Part::launch(&Settings { threads: Some(1), ..blueprint.settings.clone() }, place, async {
+        Part::launch(&Settings { threads: Some(1), ..prepared.settings.clone() }, place, async {
             Ok(setup)
         })
     }

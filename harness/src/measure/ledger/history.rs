@@ -8,7 +8,7 @@ use std::collections::VecDeque;
 use flashcbc::Tag;
 use foldhash::HashMap;
 
-use crate::clock::Nanos;
+use crate::runtime::Nanos;
 
 /// Stays empty until it hears of a replica.
 #[derive(Default)]

@@ -5,10 +5,10 @@ use rustix::io::Errno;
 use scenarios::Settings;
 
 use crate::{
-    browsers::expected_arrivals,
-    clock::{MILLISECOND, Nanos},
+    load::expected_arrivals,
     measure::Window,
     run::Pass,
+    runtime::{MILLISECOND, Nanos},
 };
 
 /// Poisson arrivals begin to queue for a browser well before all of them are busy on average.

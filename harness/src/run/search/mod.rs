@@ -4,15 +4,31 @@
 mod judge;
 mod ladder;
 
+use futures_util::future::LocalBoxFuture;
 use reports::{Breach, GeneratorLimit, Search, SearchGoal, SearchOutcome, SearchStep, words};
 use scenarios::{Plan, Settings};
 
 use self::ladder::Ladder;
-use super::{Pass, Run, record::milliseconds};
-use crate::{console, failure::Result};
+use super::{Experiment, Pass, Run, Turn, record::milliseconds};
+use crate::runtime::{Result, console};
+
+pub struct CapacitySearch;
+
+impl Experiment for CapacitySearch {
+    fn variant<'a>(
+        &'a self,
+        run: &'a Run,
+        (plan, repeat, title): Turn<'a>,
+    ) -> LocalBoxFuture<'a, Result<Pass>> {
+        match &plan.settings.search {
+            Some(search) => Box::pin(run.search(search, plan, repeat, title)),
+            None => Box::pin(run.pass(plan, repeat, title)),
+        }
+    }
+}
 
 impl Run<'_> {
-    pub(super) async fn search(
+    async fn search(
         &self,
         search: &scenarios::Search,
         plan: &Plan,
