@@ -7,7 +7,6 @@ use std::{sync::Arc, time::Duration};
 use db::Rows;
 pub use disk::{DiskMeter, take_file_time};
 use flashcbc::{Config, Time};
-use reports::Protocol;
 use scenarios::{Eviction, Storage};
 
 use crate::{
@@ -38,13 +37,8 @@ impl PreparedVariant {
     /// `None` in the modes that have no cache.
     pub(super) fn cache_config(&self, clock_margin: Nanos) -> Option<Config> {
         let cache = &self.settings.cache;
-        let mode = match cache.mode.protocol? {
-            Protocol::Strong => flashcbc::Mode::GlobeCbcStrong,
-            Protocol::Weak => flashcbc::Mode::GlobeCbcWeak,
-            Protocol::FlashCbc => flashcbc::Mode::FlashCbc,
-            Protocol::Ttl => flashcbc::Mode::Ttl,
-        };
-        let config = Config::new(mode).tti(tti(cache.tti)).max_updates(cache.max_updates);
+        let config =
+            Config::new(cache.protocol()?).tti(tti(cache.tti)).max_updates(cache.max_updates);
         Some(
             config
                 .ttl(cache.ttl)
