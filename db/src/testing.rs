@@ -209,3 +209,32 @@ impl PrivateServer {
 pub fn free_port() -> u16 {
     throwaway::free_port().unwrap()
 }
+
+/// Makes a test of an `async fn(Engine)` for each engine, with the engine's name at the end of its
+/// own. After `Send:`, their futures must be `Send` too.
+#[macro_export]
+macro_rules! on_every_engine {
+    (Send: $($test:ident),* $(,)?) => {
+        $crate::on_every_engine!($($test),*);
+        const _: fn() = || { $(tokio::spawn($test($crate::Engine::Sqlite));)* };
+    };
+    ($($test:ident),* $(,)?) => {
+        $($crate::on_both_servers!($test, sqlite: Sqlite);)*
+    };
+}
+
+/// As [`on_every_engine`], for PostgreSQL, MySQL and whichever engines are added.
+#[macro_export]
+macro_rules! on_both_servers {
+    ($test:ident $(, $name:ident: $engine:ident)*) => {
+        $crate::on_both_servers!(@all $test, postgres: Postgres, mysql: MySql $(, $name: $engine)*);
+    };
+    (@all $test:ident $(, $name:ident: $engine:ident)*) => {
+        mod $test {$(
+            #[tokio::test]
+            async fn $name() {
+                super::$test($crate::Engine::$engine).await;
+            }
+        )*}
+    };
+}

@@ -8,7 +8,7 @@ use flashbench_db::{
 
 use crate::shop::*;
 
-on_every_engine!(nothing_that_a_write_sets_off_is_missed);
+flashbench_db::on_every_engine!(Send: nothing_that_a_write_sets_off_is_missed);
 
 async fn nothing_that_a_write_sets_off_is_missed(engine: Engine) {
     let scratch = Scratch::new(engine).await;

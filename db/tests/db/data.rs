@@ -15,8 +15,8 @@ use flashbench_db::{
 
 use crate::shop::*;
 
-on_every_engine!(
-    a_load_gives_the_generated_rows_once,
+flashbench_db::on_every_engine!(
+    Send: a_load_gives_the_generated_rows_once,
     a_restore_gives_the_same_rows_and_next_keys,
     another_size_or_seed_is_replaced_only_on_request,
     tables_of_others_are_never_touched,

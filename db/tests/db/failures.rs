@@ -18,8 +18,6 @@ use tokio::time::sleep;
 
 use crate::shop::*;
 
-const SERVERS: [Engine; 2] = [Engine::Postgres, Engine::MySql];
-
 #[tokio::test]
 async fn each_way_of_not_connecting_has_its_own_message() {
     let silent = std::net::TcpListener::bind("127.0.0.1:0").unwrap();
@@ -51,6 +49,7 @@ async fn each_way_of_not_connecting_has_its_own_message() {
     assert_fails(open(&format!("sqlite://{}", notes.display())).await, Connect, "not a database");
 }
 
+flashbench_db::on_both_servers!(a_restart_breaks_connections_but_not_the_run);
 async fn a_restart_breaks_connections_but_not_the_run(engine: Engine) {
     let mut server = PrivateServer::new(engine).await;
     let database = server.open().await;
@@ -85,55 +84,38 @@ async fn a_restart_breaks_connections_but_not_the_run(engine: Engine) {
     assert_eq!(SHOP.prepare(&database, false).await.unwrap(), Prepared::Restored);
 }
 
-#[tokio::test]
-async fn postgres_restarts() {
-    a_restart_breaks_connections_but_not_the_run(Engine::Postgres).await;
+flashbench_db::on_both_servers!(a_session_that_is_ended_commits_nothing_more);
+async fn a_session_that_is_ended_commits_nothing_more(engine: Engine) {
+    let scratch = Scratch::new(engine).await;
+    let database = scratch.open().await;
+    let mut lost = connect(&database).await;
+    run(&mut lost, "CREATE TABLE t (a INT)").await;
+    lost.begin(None).await.unwrap();
+    run(&mut lost, "INSERT INTO t VALUES (1)").await;
+    database.connector().ensure_finished(&lost.identity()).await.unwrap();
+    assert_fails(lost.commit().await, ConnectionLost, "");
+    assert_eq!(number(&mut connect(&database).await, "SELECT count(*) FROM t").await, 0);
 }
 
-#[tokio::test]
-async fn mysql_restarts() {
-    a_restart_breaks_connections_but_not_the_run(Engine::MySql).await;
-}
-
-#[tokio::test]
-async fn a_session_that_is_ended_commits_nothing_more() {
-    for engine in SERVERS {
-        let scratch = Scratch::new(engine).await;
-        let database = scratch.open().await;
-        let mut lost = connect(&database).await;
-        run(&mut lost, "CREATE TABLE t (a INT)").await;
-        lost.begin(None).await.unwrap();
-        run(&mut lost, "INSERT INTO t VALUES (1)").await;
-        database.connector().ensure_finished(&lost.identity()).await.unwrap();
-        assert_fails(lost.commit().await, ConnectionLost, "");
-        assert_eq!(number(&mut connect(&database).await, "SELECT count(*) FROM t").await, 0);
-    }
-}
-
-#[tokio::test]
-async fn a_restore_that_is_cut_off_is_done_again() {
-    for engine in SERVERS {
-        let scratch = Scratch::new(engine).await;
-        let database = scratch.open().await;
-        SHOP.prepare(&database, false).await.unwrap();
-        database.mark_used(&SHOP).await.unwrap();
-        let (mut blocker, mut watcher) = (connect(&database).await, connect(&database).await);
-        run(&mut blocker, "UPDATE item SET price = 0; UPDATE line SET amount = 0").await;
-        blocker.begin(None).await.unwrap();
-        blocker
-            .execute(&Statement::new(engine, "SELECT * FROM line").for_update(), &[])
-            .await
-            .unwrap();
-        let half_way = async {
-            while number(&mut watcher, "SELECT count(*) FROM item WHERE price = 0").await > 0 {
-                sleep(Duration::from_millis(20)).await;
-            }
-        };
-        tokio::select! { outcome = SHOP.prepare(&database, false) => panic!("{outcome:?}"), () = half_way => {} }
-        blocker.rollback().await.unwrap();
-        assert_eq!(SHOP.prepare(&database, false).await.unwrap(), Prepared::Restored);
-        assert_as_generated(&mut blocker, SHOP).await;
-    }
+flashbench_db::on_both_servers!(a_restore_that_is_cut_off_is_done_again);
+async fn a_restore_that_is_cut_off_is_done_again(engine: Engine) {
+    let scratch = Scratch::new(engine).await;
+    let database = scratch.open().await;
+    SHOP.prepare(&database, false).await.unwrap();
+    database.mark_used(&SHOP).await.unwrap();
+    let (mut blocker, mut watcher) = (connect(&database).await, connect(&database).await);
+    run(&mut blocker, "UPDATE item SET price = 0; UPDATE line SET amount = 0").await;
+    blocker.begin(None).await.unwrap();
+    blocker.execute(&Statement::new(engine, "SELECT * FROM line").for_update(), &[]).await.unwrap();
+    let half_way = async {
+        while number(&mut watcher, "SELECT count(*) FROM item WHERE price = 0").await > 0 {
+            sleep(Duration::from_millis(20)).await;
+        }
+    };
+    tokio::select! { outcome = SHOP.prepare(&database, false) => panic!("{outcome:?}"), () = half_way => {} }
+    blocker.rollback().await.unwrap();
+    assert_eq!(SHOP.prepare(&database, false).await.unwrap(), Prepared::Restored);
+    assert_as_generated(&mut blocker, SHOP).await;
 }
 
 #[tokio::test]
@@ -154,7 +136,7 @@ async fn a_server_that_ignores_a_cancellation_costs_the_connection() {
 async fn throwaway_servers_do_not_outlive_a_kill() {
     const AS_CHILD: &str = "FLASHBENCH_TEST_AS_CHILD";
     if std::env::var_os(AS_CHILD).is_some() {
-        let [postgres, mysql] = SERVERS.map(Location::Local);
+        let [postgres, mysql] = [Engine::Postgres, Engine::MySql].map(Location::Local);
         let databases =
             tokio::try_join!(Database::open(&postgres, 300), Database::open(&mysql, 300)).unwrap();
         for database in [&databases.0, &databases.1] {

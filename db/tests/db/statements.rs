@@ -9,8 +9,8 @@ use flashbench_db::{
 
 use crate::shop::*;
 
-on_every_engine!(
-    parameters_behave_as_literals,
+flashbench_db::on_every_engine!(
+    Send: parameters_behave_as_literals,
     values_come_back_as_they_went_in,
     a_refused_statement_leaves_the_connection_usable,
     a_transaction_is_all_or_nothing_and_blocks_no_reader,
@@ -238,24 +238,21 @@ async fn the_default_transaction_sees_commits_and_a_users_own_need_not() {
     }
 }
 
-#[tokio::test]
-async fn the_loser_of_a_deadlock_cannot_commit() {
-    for engine in [Engine::Postgres, Engine::MySql] {
-        let (_scratch, mut one, mut other) = pair(engine).await;
-        let add = Statement::new(engine, "UPDATE kv SET v = v + 1 WHERE k = $1");
-        for (connection, key) in [(&mut one, 1), (&mut other, 2)] {
-            connection.begin(None).await.unwrap();
-            connection.execute(&add, params![key]).await.unwrap();
-        }
-        let finish = async |connection: &mut Connection, key: i64| {
-            let failure =
-                connection.execute(&add, params![key]).await.err().map(|error| error.kind);
-            (failure, connection.commit().await.is_ok())
-        };
-        let outcomes: [_; 2] = tokio::join!(finish(&mut one, 2), finish(&mut other, 1)).into();
-        assert!(outcomes.contains(&(None, true)) && outcomes.contains(&(Some(Deadlock), false)));
-        assert_eq!(number(&mut one, "SELECT sum(v) FROM kv").await, 2);
+flashbench_db::on_both_servers!(the_loser_of_a_deadlock_cannot_commit);
+async fn the_loser_of_a_deadlock_cannot_commit(engine: Engine) {
+    let (_scratch, mut one, mut other) = pair(engine).await;
+    let add = Statement::new(engine, "UPDATE kv SET v = v + 1 WHERE k = $1");
+    for (connection, key) in [(&mut one, 1), (&mut other, 2)] {
+        connection.begin(None).await.unwrap();
+        connection.execute(&add, params![key]).await.unwrap();
     }
+    let finish = async |connection: &mut Connection, key: i64| {
+        let failure = connection.execute(&add, params![key]).await.err().map(|error| error.kind);
+        (failure, connection.commit().await.is_ok())
+    };
+    let outcomes: [_; 2] = tokio::join!(finish(&mut one, 2), finish(&mut other, 1)).into();
+    assert!(outcomes.contains(&(None, true)) && outcomes.contains(&(Some(Deadlock), false)));
+    assert_eq!(number(&mut one, "SELECT sum(v) FROM kv").await, 2);
 }
 
 async fn a_statement_past_its_timeout_is_cancelled(engine: Engine) {

@@ -4,6 +4,7 @@ use workload::Popularity;
 
 use crate::{broken, load, numbers, small, tour};
 
+db::on_every_engine!(survives_32_browsers);
 async fn survives_32_browsers(engine: Engine) {
     let bench = load(small(), engine).await;
     let driven = bench.drive(32, 40, None).await;
@@ -27,30 +28,13 @@ async fn survives_32_browsers(engine: Engine) {
     assert_eq!(votes, [-1, 0, 1]);
 }
 
-#[tokio::test]
-async fn sqlite_survives_32_browsers() {
-    survives_32_browsers(Engine::Sqlite).await;
-}
-
-#[tokio::test]
-async fn postgres_survives_32_browsers() {
-    survives_32_browsers(Engine::Postgres).await;
-}
-
-#[tokio::test]
-async fn mysql_survives_32_browsers() {
-    survives_32_browsers(Engine::MySql).await;
-}
-
-#[tokio::test]
-async fn the_smallest_data_set_works() {
-    for engine in Engine::ALL {
-        let tiny = Settings { users: 1, stories: 2, comments: 1, images: true, ..small() };
-        let bench = load(tiny, engine).await;
-        let driven = bench.drive(4, 150, None).await;
-        assert!(driven.errors.is_empty(), "{engine:?}: {:?}", driven.errors);
-        assert_eq!(broken(&bench, Some(&driven.effects)).await, [""; 0]);
-    }
+db::on_every_engine!(the_smallest_data_set_works);
+async fn the_smallest_data_set_works(engine: Engine) {
+    let tiny = Settings { users: 1, stories: 2, comments: 1, images: true, ..small() };
+    let bench = load(tiny, engine).await;
+    let driven = bench.drive(4, 150, None).await;
+    assert!(driven.errors.is_empty(), "{:?}", driven.errors);
+    assert_eq!(broken(&bench, Some(&driven.effects)).await, [""; 0]);
 }
 
 #[tokio::test]

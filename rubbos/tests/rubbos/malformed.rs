@@ -52,22 +52,20 @@ fn spoilt_request() -> impl Strategy<Value = String> {
     })
 }
 
-#[tokio::test]
-async fn a_malformed_request_gets_a_refusal_or_a_page_and_harms_no_data() {
-    for engine in Engine::ALL {
-        let bench = load(small(), engine).await;
-        let mut site = bench.site().await;
-        let (requests, mut runner) = (spoilt_request(), TestRunner::deterministic());
-        let (mut pages, mut refusals) = (0, 0);
-        for _ in 0..1000 {
-            let target = requests.new_tree(&mut runner).unwrap().current();
-            match site.get(&target).await {
-                Ok(page) if page.text().unwrap().ends_with("</html>") => pages += 1,
-                Err(Error::BadRequest(_) | Error::NotFound(_)) => refusals += 1,
-                other => panic!("{engine:?}: {target:.300} gave {other:?}"),
-            }
+db::on_every_engine!(a_malformed_request_gets_a_refusal_or_a_page_and_harms_no_data);
+async fn a_malformed_request_gets_a_refusal_or_a_page_and_harms_no_data(engine: Engine) {
+    let bench = load(small(), engine).await;
+    let mut site = bench.site().await;
+    let (requests, mut runner) = (spoilt_request(), TestRunner::deterministic());
+    let (mut pages, mut refusals) = (0, 0);
+    for _ in 0..1000 {
+        let target = requests.new_tree(&mut runner).unwrap().current();
+        match site.get(&target).await {
+            Ok(page) if page.text().unwrap().ends_with("</html>") => pages += 1,
+            Err(Error::BadRequest(_) | Error::NotFound(_)) => refusals += 1,
+            other => panic!("{target:.300} gave {other:?}"),
         }
-        assert!(pages > 200 && refusals > 200, "{pages} pages, {refusals} refusals");
-        assert_eq!(broken(&bench, None).await, [""; 0], "{engine:?}");
     }
+    assert!(pages > 200 && refusals > 200, "{pages} pages, {refusals} refusals");
+    assert_eq!(broken(&bench, None).await, [""; 0]);
 }

@@ -73,70 +73,64 @@ async fn a_servlet_page_links_to_servlet_paths_that_all_answer() {
     }
 }
 
-#[tokio::test]
-async fn paging_runs_from_recent_rows_into_old_ones_and_skips_none() {
-    for engine in Engine::ALL {
-        let bench = load(small(), engine).await;
-        let site = &mut bench.site().await;
-        let stories = "(SELECT * FROM stories UNION ALL SELECT * FROM old_stories) s";
-        let newest_matches = |table| {
-            format!(
-                "SELECT MAX(id) FROM {table} WHERE subject LIKE 'b%' GROUP BY story_id ORDER BY 1 DESC"
-            )
-        };
-        let lists = [
-            (
-                "Search",
-                "type=0&search=b",
-                "storyId=",
-                vec![format!("SELECT id FROM {stories} WHERE title LIKE 'b%' ORDER BY id DESC")],
-            ),
-            (
-                "Search",
-                "type=1&search=b",
-                "commentId=",
-                ["comments", "old_comments"].map(newest_matches).into(),
-            ),
-            (
-                "Search",
-                "type=2&search=user3",
-                "storyId=",
-                vec![format!("SELECT id FROM {stories} WHERE writer IN (3, 30) ORDER BY id DESC")],
-            ),
-            (
-                "OlderStories",
-                "day=31&month=12&year=1999",
-                "storyId=",
-                vec!["SELECT 120".into(), "SELECT 119".into()],
-            ),
-            ("OlderStories", "day=1&month=1&year=1998", "storyId=", vec!["SELECT 1".into()]),
-        ];
-        for (script, query, key, truth) in lists {
-            let mut expected = Vec::new();
-            for sql in truth {
-                expected.extend(numbers(&bench, &sql).await);
-            }
-            for size in [1, 4] {
-                let mut listed = Vec::new();
-                for number in 0.. {
-                    let page =
-                        get(site, script, &format!("{query}&page={number}&nbOfStories={size}"))
-                            .await;
-                    assert!(!is_sorry(&page), "{engine:?}: page {number} of {query}");
-                    listed.extend(ids(&page, key));
-                    if !ids(&page, "&page=").contains(&(number + 1)) {
-                        break;
-                    }
+db::on_every_engine!(paging_runs_from_recent_rows_into_old_ones_and_skips_none);
+async fn paging_runs_from_recent_rows_into_old_ones_and_skips_none(engine: Engine) {
+    let bench = load(small(), engine).await;
+    let site = &mut bench.site().await;
+    let stories = "(SELECT * FROM stories UNION ALL SELECT * FROM old_stories) s";
+    let newest_matches = |table| {
+        format!(
+            "SELECT MAX(id) FROM {table} WHERE subject LIKE 'b%' GROUP BY story_id ORDER BY 1 DESC"
+        )
+    };
+    let lists = [
+        (
+            "Search",
+            "type=0&search=b",
+            "storyId=",
+            vec![format!("SELECT id FROM {stories} WHERE title LIKE 'b%' ORDER BY id DESC")],
+        ),
+        (
+            "Search",
+            "type=1&search=b",
+            "commentId=",
+            ["comments", "old_comments"].map(newest_matches).into(),
+        ),
+        (
+            "Search",
+            "type=2&search=user3",
+            "storyId=",
+            vec![format!("SELECT id FROM {stories} WHERE writer IN (3, 30) ORDER BY id DESC")],
+        ),
+        (
+            "OlderStories",
+            "day=31&month=12&year=1999",
+            "storyId=",
+            vec!["SELECT 120".into(), "SELECT 119".into()],
+        ),
+        ("OlderStories", "day=1&month=1&year=1998", "storyId=", vec!["SELECT 1".into()]),
+    ];
+    for (script, query, key, truth) in lists {
+        let mut expected = Vec::new();
+        for sql in truth {
+            expected.extend(numbers(&bench, &sql).await);
+        }
+        for size in [1, 4] {
+            let mut listed = Vec::new();
+            for number in 0.. {
+                let page =
+                    get(site, script, &format!("{query}&page={number}&nbOfStories={size}")).await;
+                assert!(!is_sorry(&page), "page {number} of {query}");
+                listed.extend(ids(&page, key));
+                if !ids(&page, "&page=").contains(&(number + 1)) {
+                    break;
                 }
-                assert_eq!(listed, expected, "{engine:?}: {query} by {size}");
             }
+            assert_eq!(listed, expected, "{query} by {size}");
         }
-        for word in ["%25", "_", "B"] {
-            assert!(
-                is_sorry(&get(site, "Search", &format!("search={word}")).await),
-                "{engine:?}: {word}"
-            );
-        }
+    }
+    for word in ["%25", "_", "B"] {
+        assert!(is_sorry(&get(site, "Search", &format!("search={word}")).await), "{word}");
     }
 }
 

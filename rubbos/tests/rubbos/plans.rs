@@ -30,6 +30,7 @@ async fn explain(connection: &mut Connection, sql: &str, params: &[Value]) -> Ve
     plan.expect(sql).iter().map(line).collect()
 }
 
+db::on_every_engine!(no_statement_scans_a_table);
 async fn no_statement_scans_a_table(engine: Engine) {
     let settings =
         Settings { users: 10_000, stories: 3000, comments: 10_000, ..Settings::default() };
@@ -88,19 +89,4 @@ async fn no_statement_scans_a_table(engine: Engine) {
         };
         assert!(!wasteful, "{}:\n{}", template.name, plan.join("\n"));
     }
-}
-
-#[tokio::test]
-async fn no_statement_scans_a_table_on_sqlite() {
-    no_statement_scans_a_table(Engine::Sqlite).await;
-}
-
-#[tokio::test]
-async fn no_statement_scans_a_table_on_postgres() {
-    no_statement_scans_a_table(Engine::Postgres).await;
-}
-
-#[tokio::test]
-async fn no_statement_scans_a_table_on_mysql() {
-    no_statement_scans_a_table(Engine::MySql).await;
 }

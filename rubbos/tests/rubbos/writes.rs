@@ -3,49 +3,42 @@ use workload::{Error, Site};
 
 use crate::{AUTHOR, FIRST_OLD_COMMENT, USER, broken, get, is_sorry, load, numbers, small};
 
-#[tokio::test]
-async fn votes_stop_at_the_limits_but_are_all_logged() {
-    for engine in Engine::ALL {
-        let bench = load(small(), engine).await;
-        let site = &mut bench.site().await;
-        let comment = format!("{AUTHOR}&comment_table=old_comments&commentId={FIRST_OLD_COMMENT}");
-        for (vote, limit) in [(1, 5), (-1, -1)] {
-            let mut page = String::new();
-            for _ in 0..7 {
-                page = get(site, "StoreModeratorLog", &format!("{comment}&rating={vote}")).await;
-            }
-            assert!(page.contains(&format!("is rated {limit},")), "{engine:?}: {page}");
-            assert_eq!(broken(&bench, None).await, [""; 0]);
+db::on_every_engine!(votes_stop_at_the_limits_but_are_all_logged);
+async fn votes_stop_at_the_limits_but_are_all_logged(engine: Engine) {
+    let bench = load(small(), engine).await;
+    let site = &mut bench.site().await;
+    let comment = format!("{AUTHOR}&comment_table=old_comments&commentId={FIRST_OLD_COMMENT}");
+    for (vote, limit) in [(1, 5), (-1, -1)] {
+        let mut page = String::new();
+        for _ in 0..7 {
+            page = get(site, "StoreModeratorLog", &format!("{comment}&rating={vote}")).await;
         }
-        assert_eq!(numbers(&bench, "SELECT COUNT(*) FROM moderator_log").await, [14]);
+        assert!(page.contains(&format!("is rated {limit},")), "{page}");
+        assert_eq!(broken(&bench, None).await, [""; 0]);
     }
+    assert_eq!(numbers(&bench, "SELECT COUNT(*) FROM moderator_log").await, [14]);
 }
 
-#[tokio::test]
-async fn what_is_gone_taken_or_misplaced_is_declined_and_changes_nothing() {
-    for engine in Engine::ALL {
-        let bench = load(small(), engine).await;
-        let site = &mut bench.site().await;
-        assert!(!is_sorry(&get(site, "AcceptStory", &format!("{AUTHOR}&storyId=100")).await));
-        let reply = "subject=s&body=b&comment_table=comments";
-        for (script, query) in [
-            // The id that this very comment would get.
-            ("StoreComment", format!("{reply}&storyId=61&parent=481")),
-            ("StoreComment", format!("{reply}&storyId=120&parent=1")),
-            ("StoreComment", format!("{reply}&storyId=1&parent=0")),
-            ("AcceptStory", format!("{AUTHOR}&storyId=100")),
-            ("RejectStory", format!("{AUTHOR}&storyId=100")),
-            (
-                "StoreModeratorLog",
-                format!("{AUTHOR}&comment_table=old_comments&commentId=1&rating=1"),
-            ),
-            ("RegisterUser", format!("{USER}&firstname=a&lastname=b&email=c")),
-        ] {
-            assert!(is_sorry(&get(site, script, &query).await), "{engine:?}: {script} {query}");
-        }
-        let accepted = workload::Effect { done: 1, unknown: 0 };
-        assert_eq!(broken(&bench, Some(&[("acceptance".into(), accepted)].into())).await, [""; 0]);
+db::on_every_engine!(what_is_gone_taken_or_misplaced_is_declined_and_changes_nothing);
+async fn what_is_gone_taken_or_misplaced_is_declined_and_changes_nothing(engine: Engine) {
+    let bench = load(small(), engine).await;
+    let site = &mut bench.site().await;
+    assert!(!is_sorry(&get(site, "AcceptStory", &format!("{AUTHOR}&storyId=100")).await));
+    let reply = "subject=s&body=b&comment_table=comments";
+    for (script, query) in [
+        // The id that this very comment would get.
+        ("StoreComment", format!("{reply}&storyId=61&parent=481")),
+        ("StoreComment", format!("{reply}&storyId=120&parent=1")),
+        ("StoreComment", format!("{reply}&storyId=1&parent=0")),
+        ("AcceptStory", format!("{AUTHOR}&storyId=100")),
+        ("RejectStory", format!("{AUTHOR}&storyId=100")),
+        ("StoreModeratorLog", format!("{AUTHOR}&comment_table=old_comments&commentId=1&rating=1")),
+        ("RegisterUser", format!("{USER}&firstname=a&lastname=b&email=c")),
+    ] {
+        assert!(is_sorry(&get(site, script, &query).await), "{script} {query}");
     }
+    let accepted = workload::Effect { done: 1, unknown: 0 };
+    assert_eq!(broken(&bench, Some(&[("acceptance".into(), accepted)].into())).await, [""; 0]);
 }
 
 #[tokio::test]

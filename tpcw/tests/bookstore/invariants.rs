@@ -57,34 +57,32 @@ impl Inspector for Damaged {
     }
 }
 
-#[tokio::test]
-async fn each_invariant_fails_on_its_own_damage_alone() {
+db::on_every_engine!(each_invariant_fails_on_its_own_damage_alone);
+async fn each_invariant_fails_on_its_own_damage_alone(engine: Engine) {
     let once = Effect { done: 1, unknown: 0 };
     let effects = Effects::from([("purchase".into(), once), ("registration".into(), once)]);
     let workload = tpcw(small());
-    for engine in Engine::ALL {
-        let mut store = Store::open(small(), engine).await;
-        for target in tour() {
-            store.page(&target).await;
-        }
-        let intact = store.bench.verify(Some(&effects)).await;
-        assert!(intact.iter().all(|one| one.holds), "{intact:#?}");
-        assert_eq!(store.bench.verify(None).await.len(), intact.len() - 2);
-
-        let mut seen_failing = BTreeSet::new();
-        let mut db = Damaged(store.bench.connection().await);
-        for (name, statements) in DAMAGE {
-            db.0.begin(None).await.unwrap();
-            for statement in statements.split("; ") {
-                db.0.query(statement, &[]).await.unwrap();
-            }
-            let mut broken = workload.verify(&mut db, Some(&effects)).await.unwrap();
-            broken.retain(|one| !one.holds);
-            let as_expected = broken.len() == 1 && broken[0].name.starts_with(name);
-            assert!(as_expected, "{engine:?}: {statements} breaks {broken:#?}");
-            seen_failing.insert(broken.remove(0).name);
-            db.0.rollback().await.unwrap();
-        }
-        assert_eq!(seen_failing.len(), intact.len());
+    let mut store = Store::open(small(), engine).await;
+    for target in tour() {
+        store.page(&target).await;
     }
+    let intact = store.bench.verify(Some(&effects)).await;
+    assert!(intact.iter().all(|one| one.holds), "{intact:#?}");
+    assert_eq!(store.bench.verify(None).await.len(), intact.len() - 2);
+
+    let mut seen_failing = BTreeSet::new();
+    let mut db = Damaged(store.bench.connection().await);
+    for (name, statements) in DAMAGE {
+        db.0.begin(None).await.unwrap();
+        for statement in statements.split("; ") {
+            db.0.query(statement, &[]).await.unwrap();
+        }
+        let mut broken = workload.verify(&mut db, Some(&effects)).await.unwrap();
+        broken.retain(|one| !one.holds);
+        let as_expected = broken.len() == 1 && broken[0].name.starts_with(name);
+        assert!(as_expected, "{statements} breaks {broken:#?}");
+        seen_failing.insert(broken.remove(0).name);
+        db.0.rollback().await.unwrap();
+    }
+    assert_eq!(seen_failing.len(), intact.len());
 }

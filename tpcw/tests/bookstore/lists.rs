@@ -54,8 +54,8 @@ fn sales<'a>(lines: impl Iterator<Item = &'a [i64; 3]>) -> BTreeMap<i64, i64> {
     sales
 }
 
-#[tokio::test]
-async fn every_engine_lists_the_right_books_in_the_right_order() {
+db::on_every_engine!(every_engine_lists_the_right_books_in_the_right_order);
+async fn every_engine_lists_the_right_books_in_the_right_order(engine: Engine) {
     // More than 50 books a subject, and 3,600 orders, of which the first 267 are no longer recent.
     let settings = Settings { items: 1500, customers: 4000, ..small() };
     let (books, lines) = (books(&settings), order_lines(&settings));
@@ -86,23 +86,21 @@ async fn every_engine_lists_the_right_books_in_the_right_order() {
         ),
     ];
 
-    for engine in Engine::ALL {
-        let mut store = Store::open(settings.clone(), engine).await;
-        for (target, books) in &expected {
-            assert!(!books.is_empty(), "{target}");
-            assert_eq!(&listed(&store.page(target).await), books, "{engine:?}: {target}");
-        }
-        for wildcard in ["%25", "_", "!", "%5C", "baba"] {
-            for by in ["title", "author"] {
-                let page = store.page(&search(by, &format!("{wildcard}BA"))).await;
-                assert!(listed(&page).is_empty(), "{engine:?}: {by} {wildcard}");
-            }
+    let mut store = Store::open(settings.clone(), engine).await;
+    for (target, books) in &expected {
+        assert!(!books.is_empty(), "{target}");
+        assert_eq!(&listed(&store.page(target).await), books, "{target}");
+    }
+    for wildcard in ["%25", "_", "!", "%5C", "baba"] {
+        for by in ["title", "author"] {
+            let page = store.page(&search(by, &format!("{wildcard}BA"))).await;
+            assert!(listed(&page).is_empty(), "{by} {wildcard}");
         }
     }
 }
 
-#[tokio::test]
-async fn a_changed_book_is_related_to_what_its_buyers_bought_most() {
+db::on_every_engine!(a_changed_book_is_related_to_what_its_buyers_bought_most);
+async fn a_changed_book_is_related_to_what_its_buyers_bought_most(engine: Engine) {
     let lines = order_lines(&small());
     let orders = generated(&*tpcw(small()), "orders", &["o_c_id"]);
     let buyer = |line: &[i64; 3]| int(&orders[line[0] as usize - 1][0]);
@@ -112,18 +110,16 @@ async fn a_changed_book_is_related_to_what_its_buyers_bought_most() {
     let most = first_fifty(&books(&small()), |book| sold.get(&book.id).map(Reverse));
     let expected: Vec<String> = most[..5].iter().map(i64::to_string).collect();
 
-    for engine in Engine::ALL {
-        let mut store = Store::open(small(), engine).await;
-        store.page(&format!("admin_response_servlet?I_ID={item}&I_NEW_COST=7&{PICTURES}")).await;
-        let sql = format!(
-            "SELECT i_related1, i_related2, i_related3, i_related4, i_related5 \
+    let mut store = Store::open(small(), engine).await;
+    store.page(&format!("admin_response_servlet?I_ID={item}&I_NEW_COST=7&{PICTURES}")).await;
+    let sql = format!(
+        "SELECT i_related1, i_related2, i_related3, i_related4, i_related5 \
              FROM item WHERE i_id = {item}"
-        );
-        assert_eq!(store.sql(&sql).await, expected.join(" "), "{engine:?}");
-        let page = store.page(&format!("product_detail_servlet?I_ID={item}")).await;
-        for change in ["Our price<TD>$7.00", "Published<TD>2025-01-01", "img3/image_3.gif"] {
-            assert!(page.contains(change), "{engine:?}: {change}");
-        }
+    );
+    assert_eq!(store.sql(&sql).await, expected.join(" "));
+    let page = store.page(&format!("product_detail_servlet?I_ID={item}")).await;
+    for change in ["Our price<TD>$7.00", "Published<TD>2025-01-01", "img3/image_3.gif"] {
+        assert!(page.contains(change), "{change}");
     }
 }
 

@@ -76,7 +76,8 @@ fn random_requests() -> impl Strategy<Value = String> {
     prop_oneof![9 => mangled, 1 => "(home_interaction(;jsessionid=)?)?\\PC{0,90}"]
 }
 
-async fn survives(engine: Engine) {
+db::on_every_engine!(no_request_troubles_the_database);
+async fn no_request_troubles_the_database(engine: Engine) {
     let mut requests = tour();
     let values: Vec<_> = awkward_values().iter().map(|value| Some(encoded(value))).collect();
     for request in tour() {
@@ -103,19 +104,4 @@ async fn survives(engine: Engine) {
     }
     assert!(pages > 500 && refusals > 500, "{pages} pages and {refusals} refusals");
     assert_invariants(&store.bench, None).await;
-}
-
-#[tokio::test]
-async fn no_request_troubles_postgres() {
-    survives(Engine::Postgres).await;
-}
-
-#[tokio::test]
-async fn no_request_troubles_mysql() {
-    survives(Engine::MySql).await;
-}
-
-#[tokio::test]
-async fn no_request_troubles_sqlite() {
-    survives(Engine::Sqlite).await;
 }

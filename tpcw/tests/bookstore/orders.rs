@@ -29,32 +29,30 @@ async fn a_cart_takes_additions_and_changes_and_is_never_shown_empty() {
     assert!(matches!(refilled[..], [(_, 1)]), "{refilled:?}");
 }
 
-#[tokio::test]
-async fn a_purchase_is_priced_stored_taken_from_stock_and_empties_the_cart() {
-    for engine in Engine::ALL {
-        let mut store = Store::open(small(), engine).await;
-        store.sql("UPDATE item SET i_cost = '19.99', i_stock = 12 WHERE i_id IN (4, 9)").await;
-        store.sql("UPDATE customer SET c_discount = '0.25' WHERE c_id = 7").await;
-        store.page("shopping_cart_interaction?ADD_FLAG=Y&I_ID=9").await;
-        store.page(&format!("{CART}=Y&I_ID=4&I_ID_0=9&QTY_0=3")).await;
-        let buy = format!("buy_confirm_servlet?{CARD}&STREET_1=&C_ID=7&SHOPPING_ID=1");
-        assert_eq!(numbers(&store.page(&buy).await, "Order number: "), [91]);
+db::on_every_engine!(a_purchase_is_priced_stored_taken_from_stock_and_empties_the_cart);
+async fn a_purchase_is_priced_stored_taken_from_stock_and_empties_the_cart(engine: Engine) {
+    let mut store = Store::open(small(), engine).await;
+    store.sql("UPDATE item SET i_cost = '19.99', i_stock = 12 WHERE i_id IN (4, 9)").await;
+    store.sql("UPDATE customer SET c_discount = '0.25' WHERE c_id = 7").await;
+    store.page("shopping_cart_interaction?ADD_FLAG=Y&I_ID=9").await;
+    store.page(&format!("{CART}=Y&I_ID=4&I_ID_0=9&QTY_0=3")).await;
+    let buy = format!("buy_confirm_servlet?{CARD}&STREET_1=&C_ID=7&SHOPPING_ID=1");
+    assert_eq!(numbers(&store.page(&buy).await, "Order number: "), [91]);
 
-        // 4 × 19.99 × 0.75 = 59.97; 8.25% of that is 4.947525; shipping is 3 + 4.
-        let order = "SELECT o_c_id, o_sub_total, o_tax, o_total, cx_xact_amt, o_status \
+    // 4 × 19.99 × 0.75 = 59.97; 8.25% of that is 4.947525; shipping is 3 + 4.
+    let order = "SELECT o_c_id, o_sub_total, o_tax, o_total, cx_xact_amt, o_status \
                      FROM orders JOIN cc_xacts ON cx_o_id = o_id WHERE o_id = 91";
-        assert_eq!(store.sql(order).await, "7 59.97 4.95 71.92 71.92 PENDING", "{engine:?}");
-        let lines = "SELECT ol_id, ol_i_id, ol_qty, i_stock FROM order_line \
+    assert_eq!(store.sql(order).await, "7 59.97 4.95 71.92 71.92 PENDING");
+    let lines = "SELECT ol_id, ol_i_id, ol_qty, i_stock FROM order_line \
                      JOIN item ON i_id = ol_i_id WHERE ol_o_id = 91 ORDER BY ol_id";
-        assert_eq!(store.sql(lines).await, "1 4 1 11 2 9 3 30", "{engine:?}");
-        assert_eq!(store.sql("SELECT COUNT(*) FROM shopping_cart_line").await, "0");
-        assert!(matches!(store.try_page(&buy).await, Err(Error::BadRequest(_))));
+    assert_eq!(store.sql(lines).await, "1 4 1 11 2 9 3 30");
+    assert_eq!(store.sql("SELECT COUNT(*) FROM shopping_cart_line").await, "0");
+    assert!(matches!(store.try_page(&buy).await, Err(Error::BadRequest(_))));
 
-        store.page(&format!("{CART}=N")).await;
-        store.page(&buy).await;
-        let latest = store.page("order_display_servlet?UNAME=UL&PASSWD=ul").await;
-        assert_eq!(numbers(&latest, "Order number: "), [92], "{engine:?}");
-    }
+    store.page(&format!("{CART}=N")).await;
+    store.page(&buy).await;
+    let latest = store.page("order_display_servlet?UNAME=UL&PASSWD=ul").await;
+    assert_eq!(numbers(&latest, "Order number: "), [92]);
 }
 
 #[tokio::test]
