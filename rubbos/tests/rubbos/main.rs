@@ -6,7 +6,6 @@ mod crowds;
 mod malformed;
 mod pages;
 mod plans;
-mod spy;
 mod stale;
 mod verify;
 mod writes;

@@ -1,8 +1,8 @@
 use db::{Connection, Engine, Value};
 use flashbench_rubbos::Settings;
-use workload::testing::Bench;
+use workload::testing::Spy;
 
-use crate::{AUTHOR, FIRST_OLD_COMMENT, get, spy::Spy};
+use crate::{AUTHOR, FIRST_OLD_COMMENT, get, load};
 
 /// One line for each step of the plan.
 async fn explain(connection: &mut Connection, sql: &str, params: &[Value]) -> Vec<String> {
@@ -34,9 +34,8 @@ db::on_every_engine!(no_statement_scans_a_table);
 async fn no_statement_scans_a_table(engine: Engine) {
     let settings =
         Settings { users: 10_000, stories: 3000, comments: 10_000, ..Settings::default() };
-    let workload = flashbench_rubbos::workload(settings.clone(), 1);
-    let bench = Bench::new(workload.clone(), engine).await;
-    let mut site = Spy::new(&*workload, bench.site().await);
+    let bench = load(settings.clone(), engine).await;
+    let mut site = Spy::new(&bench).await;
     let mut requests = vec![
         ("StoriesOfTheDay", String::new()),
         ("RegisterUser", "firstname=a&lastname=b&nickname=c&email=d&password=e".into()),

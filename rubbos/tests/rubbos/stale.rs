@@ -1,16 +1,15 @@
 use std::time::Duration;
 
 use db::Engine;
-use workload::{Done, Effects, Visitor, seeded, testing::Bench};
+use workload::{Done, Effects, Visitor, seeded, testing::Spy};
 
-use crate::{USER, broken, get, is_sorry, small, spy::Spy};
+use crate::{USER, broken, get, is_sorry, load, small};
 
 #[tokio::test]
 async fn a_cache_that_is_never_invalidated_fails_no_browser_and_harms_no_data() {
     let workload = flashbench_rubbos::workload(small(), 1);
-    let bench = Bench::new(workload.clone(), Engine::Sqlite).await;
-    let mut site = Spy::new(&*workload, bench.site().await);
-    site.frozen = Some(Default::default());
+    let bench = load(small(), Engine::Sqlite).await;
+    let mut site = Spy::with_frozen_cache(&bench).await;
     let (mut effects, mut declined) = (Effects::new(), Vec::new());
     // A user, an author, and the same user again, who finds its nicknames taken.
     for (round, id) in (0..).zip([0, 2, 0]) {
@@ -35,10 +34,8 @@ async fn a_cache_that_is_never_invalidated_fails_no_browser_and_harms_no_data() 
 
 #[tokio::test]
 async fn a_story_that_the_cache_does_not_know_yet_is_sorry() {
-    let workload = flashbench_rubbos::workload(small(), 1);
-    let bench = Bench::new(workload.clone(), Engine::Sqlite).await;
-    let site = &mut Spy::new(&*workload, bench.site().await);
-    site.frozen = Some(Default::default());
+    let bench = load(small(), Engine::Sqlite).await;
+    let site = &mut Spy::with_frozen_cache(&bench).await;
     get(site, "ViewStory", "storyId=121").await;
     get(site, "StoreStory", &format!("{}&category=0&title=t&body=b", crate::AUTHOR)).await;
     assert!(get(site, "StoriesOfTheDay", "").await.contains("storyId=121"));

@@ -35,5 +35,5 @@ async fn simultaneous_requests_for_one_cart_all_add_but_only_one_buys(engine: En
     let answers = join_all(sites.iter_mut().map(|site| site.get(&buy))).await;
     let refused = answers.iter().filter(|answer| matches!(answer, Err(Error::BadRequest(_))));
     assert_eq!(refused.count(), 7);
-    assert_eq!(store.sql("SELECT COUNT(*) FROM orders").await, "91");
+    assert_eq!(store.bench.cells("SELECT COUNT(*) FROM orders").await, "91");
 }

@@ -2,19 +2,10 @@
 
 use std::collections::BTreeSet;
 
-use db::{
-    Value,
-    schema::{DataSet, Type},
-};
+use db::{Value, schema::Type};
 use flashbench_tpcw::{CUSTOMERS, ITEMS, Settings, workload};
-use workload::{Data, Workload};
 
-use crate::support::{generated, int, small, tpcw};
-
-fn data_set(workload: &dyn Workload) -> std::sync::Arc<dyn DataSet> {
-    let Data::Generated(data) = workload.data() else { panic!("TPC-W generates its data") };
-    data
-}
+use crate::support::{data_set, generated, int, small, tpcw};
 
 fn fits(value: &Value, column: Type) -> bool {
     match (value, column) {

@@ -56,7 +56,7 @@ async fn an_anonymous_session_finds_every_marker_on_its_way_to_a_purchase(engine
 #[tokio::test]
 async fn a_returning_customer_is_greeted_and_offered_their_user_name() {
     let mut store = Store::open(small(), Engine::Sqlite).await;
-    let name = store.sql("SELECT c_fname, c_lname FROM customer WHERE c_id = 58").await;
+    let name = store.bench.cells("SELECT c_fname, c_lname FROM customer WHERE c_id = 58").await;
     assert!(store.page("home_interaction?C_ID=58").await.contains(&name));
     let page = store.page("customer_registration_servlet;jsessionid=A1?C_ID=58").await;
     assert!(page.contains("NAME=\"UNAME\" VALUE=\"SEIN\""));

@@ -2,8 +2,8 @@
 
 use std::collections::BTreeSet;
 
-use db::{Engine, Rows, Value};
-use workload::{BoxFuture, Effect, Effects, Inspector};
+use db::Engine;
+use workload::{Effect, Effects};
 
 use crate::support::{Store, small, tour, tpcw};
 
@@ -44,19 +44,6 @@ const DAMAGE: &[(&str, &str)] = &[
     ("cart quantities", "INSERT INTO shopping_cart_line VALUES (1, 1, 0)"),
 ];
 
-/// Sees its own uncommitted damage, so that one load serves every case.
-struct Damaged(db::Connection);
-
-impl Inspector for Damaged {
-    fn query<'a>(
-        &'a mut self,
-        sql: &'a str,
-        params: &'a [Value],
-    ) -> BoxFuture<'a, db::Result<Rows>> {
-        Box::pin(self.0.query(sql, params))
-    }
-}
-
 db::on_every_engine!(each_invariant_fails_on_its_own_damage_alone);
 async fn each_invariant_fails_on_its_own_damage_alone(engine: Engine) {
     let once = Effect { done: 1, unknown: 0 };
@@ -71,18 +58,19 @@ async fn each_invariant_fails_on_its_own_damage_alone(engine: Engine) {
     assert_eq!(store.bench.verify(None).await.len(), intact.len() - 2);
 
     let mut seen_failing = BTreeSet::new();
-    let mut db = Damaged(store.bench.connection().await);
+    // It sees its own uncommitted damage, so that one load serves every case.
+    let mut db = store.bench.connection().await;
     for (name, statements) in DAMAGE {
-        db.0.begin(None).await.unwrap();
+        db.begin(None).await.unwrap();
         for statement in statements.split("; ") {
-            db.0.query(statement, &[]).await.unwrap();
+            db.query(statement, &[]).await.unwrap();
         }
         let mut broken = workload.verify(&mut db, Some(&effects)).await.unwrap();
         broken.retain(|one| !one.holds);
         let as_expected = broken.len() == 1 && broken[0].name.starts_with(name);
         assert!(as_expected, "{statements} breaks {broken:#?}");
         seen_failing.insert(broken.remove(0).name);
-        db.0.rollback().await.unwrap();
+        db.rollback().await.unwrap();
     }
     assert_eq!(seen_failing.len(), intact.len());
 }

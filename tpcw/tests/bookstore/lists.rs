@@ -116,7 +116,7 @@ async fn a_changed_book_is_related_to_what_its_buyers_bought_most(engine: Engine
         "SELECT i_related1, i_related2, i_related3, i_related4, i_related5 \
              FROM item WHERE i_id = {item}"
     );
-    assert_eq!(store.sql(&sql).await, expected.join(" "));
+    assert_eq!(store.bench.cells(&sql).await, expected.join(" "));
     let page = store.page(&format!("product_detail_servlet?I_ID={item}")).await;
     for change in ["Our price<TD>$7.00", "Published<TD>2025-01-01", "img3/image_3.gif"] {
         assert!(page.contains(change), "{change}");

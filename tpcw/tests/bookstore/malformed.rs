@@ -9,7 +9,7 @@ use proptest::{
 };
 use workload::Error;
 
-use crate::support::{Store, assert_invariants, small, tour};
+use crate::support::{Store, assert_invariants, small, tour, try_page};
 
 fn awkward_values() -> Vec<String> {
     let words = [
@@ -92,7 +92,7 @@ async fn no_request_troubles_the_database(engine: Engine) {
     let mut store = Store::open(small(), engine).await;
     let (mut pages, mut refusals) = (0, 0);
     for request in requests {
-        match store.try_page(&request).await {
+        match try_page(&mut store.site, &request).await {
             Ok(page) if page.ends_with("</HTML>") => pages += 1,
             Err(Error::BadRequest(why) | Error::NotFound(why)) if why.len() < 1000 => refusals += 1,
             other => panic!("{request:.2000} gives {other:?}"),

@@ -4,9 +4,11 @@ use std::collections::{BTreeMap, BTreeSet};
 
 use db::Engine;
 use flashbench_tpcw::{Mix, Settings};
-use workload::Error;
+use workload::{Error, Site};
 
-use crate::support::{ADDRESS, NEWCOMER, Store, assert_invariants, between, small, tour, tpcw};
+use crate::support::{
+    ADDRESS, NEWCOMER, Store, assert_invariants, between, small, tour, tpcw, try_page,
+};
 
 #[tokio::test]
 async fn every_engine_gives_the_same_pages() {
@@ -58,7 +60,7 @@ async fn what_a_visitor_types_is_escaped() {
         let page = store.page(&target).await;
         assert!(page.contains("&#60;i&#62;&#34;&#38;") && !page.contains("<i>"), "{page}");
     }
-    let quoted_session = store.try_page("home_interaction;jsessionid=\"><i>").await;
+    let quoted_session = try_page(&mut store.site, "home_interaction;jsessionid=\"><i>").await;
     assert!(matches!(quoted_session, Err(Error::BadRequest(_))));
 }
 

@@ -2,9 +2,12 @@
 
 use std::sync::Arc;
 
-use db::{Engine, Value};
+use db::{Engine, Value, schema::DataSet};
 use flashbench_tpcw::Settings;
-use workload::{Data, Result, Site, Workload, testing::Bench};
+use workload::{
+    Data, Result, Site, Workload,
+    testing::{Bench, PlainSite},
+};
 
 pub const ADDRESS: &str =
     "STREET_1=1+Dam&STREET_2=&CITY=Amsterdam&STATE=NH&ZIP=1012&COUNTRY=Netherlands";
@@ -55,28 +58,22 @@ pub fn tour() -> Vec<String> {
 
 pub struct Store {
     pub bench: Bench,
-    pub site: Box<dyn Site>,
+    pub site: PlainSite,
 }
 
 impl Store {
     pub async fn open(settings: Settings, engine: Engine) -> Self {
         let bench = Bench::new(tpcw(settings), engine).await;
-        Self { site: Box::new(bench.site().await), bench }
-    }
-
-    pub async fn try_page(&mut self, target: &str) -> Result<String> {
-        Ok(self.site.get(&format!("/tpcw/TPCW_{target}")).await?.text()?.into())
+        Self { site: bench.site().await, bench }
     }
 
     pub async fn page(&mut self, target: &str) -> String {
-        self.try_page(target).await.unwrap_or_else(|error| panic!("{target}: {error}"))
+        try_page(&mut self.site, target).await.expect(target)
     }
+}
 
-    /// Every cell of the result, with spaces between them.
-    pub async fn sql(&self, sql: &str) -> String {
-        let rows = self.bench.connection().await.query(sql, &[]).await.unwrap();
-        rows.values.iter().map(Value::to_string).collect::<Vec<_>>().join(" ")
-    }
+pub async fn try_page(site: &mut dyn Site, target: &str) -> Result<String> {
+    Ok(site.get(&format!("/tpcw/TPCW_{target}")).await?.text()?.into())
 }
 
 pub async fn assert_invariants(bench: &Bench, effects: Option<&workload::Effects>) {
@@ -107,9 +104,14 @@ pub fn cart_lines(page: &str) -> Vec<(i64, i64)> {
     items.zip(page.split("NAME=\"QTY").skip(1).map(first_value)).collect()
 }
 
+pub fn data_set(workload: &dyn Workload) -> Arc<dyn DataSet> {
+    let Data::Generated(data) = workload.data() else { panic!("TPC-W generates its data") };
+    data
+}
+
 /// Some columns of a table, as generated.
 pub fn generated(workload: &dyn Workload, table: &str, columns: &[&str]) -> Vec<Vec<Value>> {
-    let Data::Generated(data) = workload.data() else { panic!("TPC-W generates its data") };
+    let data = data_set(workload);
     let table = data.tables().iter().find(|one| one.name == table).unwrap();
     let position = |name: &&str| table.columns.iter().position(|column| column.0 == *name).unwrap();
     let positions: Vec<usize> = columns.iter().map(position).collect();

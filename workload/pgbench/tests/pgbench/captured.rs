@@ -5,7 +5,7 @@ use workload::testing::Bench;
 
 use crate::{
     after, build,
-    engines::{bench, cells, run},
+    engines::{bench, run},
     pgbench, script,
 };
 
@@ -88,8 +88,8 @@ async fn a_captured_value_computes_as_its_type_does() {
         run(&bench, 1, 1).await;
         for (n, case) in cases.split(';').enumerate() {
             let sql = format!("SELECT count(*) FROM notes WHERE n = {n} GROUP BY note");
-            let notes = cells(&bench, &format!("SELECT note FROM notes WHERE n = {n}")).await;
-            assert_eq!(cells(&bench, &sql).await, "3", "{engine}: {case}: {notes}");
+            let notes = bench.cells(&format!("SELECT note FROM notes WHERE n = {n}")).await;
+            assert_eq!(bench.cells(&sql).await, "3", "{engine}: {case}: {notes}");
         }
     }
 }
@@ -163,11 +163,7 @@ async fn quoted_text_and_lists_from_a_view_match_on_the_other_engines() {
     for engine in [Engine::MySql, Engine::Sqlite] {
         let bench = bench(setup, script(text), engine).await;
         run(&bench, 1, 1).await;
-        assert_eq!(
-            cells(&bench, "SELECT visits FROM person ORDER BY id").await,
-            "11 10",
-            "{engine}"
-        );
+        assert_eq!(bench.cells("SELECT visits FROM person ORDER BY id").await, "11 10", "{engine}");
     }
 }
 

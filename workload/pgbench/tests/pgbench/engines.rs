@@ -18,12 +18,6 @@ pub async fn run(bench: &Bench, browsers: u32, steps_each: u32) {
     assert!(errors.is_empty(), "{errors:?}");
 }
 
-/// Every cell, separated by spaces.
-pub async fn cells(bench: &Bench, sql: &str) -> String {
-    let rows = bench.connection().await.query(sql, &[]).await.unwrap();
-    rows.values.iter().map(ToString::to_string).collect::<Vec<_>>().join(" ")
-}
-
 db::on_every_engine!(the_whole_language_runs_on_every_engine);
 async fn the_whole_language_runs_on_every_engine(engine: Engine) {
     let text = r"
@@ -49,7 +43,7 @@ async fn the_whole_language_runs_on_every_engine(engine: Engine) {
         UPDATE kv SET v = length('12:30 :kv_total') WHERE id = 2";
     let bench = bench(KV, script(text), engine).await;
     run(&bench, 1, 1).await;
-    assert_eq!(cells(&bench, "SELECT v FROM kv ORDER BY id").await, "-10 8 35 35");
+    assert_eq!(bench.cells("SELECT v FROM kv ORDER BY id").await, "-10 8 35 35");
 }
 
 db::on_every_engine!(tpcb_like_balances_on_every_engine);
@@ -63,7 +57,7 @@ async fn tpcb_like_balances_on_every_engine(engine: Engine) {
     run(&bench, 4, 20).await;
     let books = "SELECT count(*), sum(delta) - (SELECT bbalance FROM pgbench_branches)
                      FROM pgbench_history";
-    assert_eq!(cells(&bench, books).await, "80 0");
+    assert_eq!(bench.cells(books).await, "80 0");
 }
 
 db::on_every_engine!(an_sql_error_names_its_statement_keeps_its_kind_and_undoes_its_batch);
@@ -77,7 +71,7 @@ async fn an_sql_error_names_its_statement_keeps_its_kind_and_undoes_its_batch(en
     assert_eq!(error.kind, ErrorKind::UniqueViolation);
     let place = "test.sql:3:3: in test_2 (INSERT INTO kv VALUES (:id, 0)): ";
     assert!(error.message.len() > place.len() && error.message.starts_with(place), "{error}");
-    let updated = cells(&bench, "SELECT v FROM kv WHERE id = 1").await;
+    let updated = bench.cells("SELECT v FROM kv WHERE id = 1").await;
     assert_eq!(updated, (10 + succeeded).to_string());
 }
 
@@ -104,7 +98,7 @@ async fn serialization_failures_are_retried_without_skipping_a_number() {
     let settings = crate::defining(&[("n", "0")], script(text));
     let bench = bench(KV, settings, Engine::Postgres).await;
     run(&bench, 2, 10).await;
-    assert_eq!(cells(&bench, "SELECT v FROM kv WHERE id = 1").await, (10 + 2 * 55).to_string());
+    assert_eq!(bench.cells("SELECT v FROM kv WHERE id = 1").await, (10 + 2 * 55).to_string());
 }
 
 db::on_every_engine!(numbers_compute_as_their_text_would);
@@ -116,7 +110,7 @@ async fn numbers_compute_as_their_text_would(engine: Engine) {
     let settings = crate::defining(&[("price", "1.50")], script(&text.replace("WHERE", from)));
     let bench = bench(KV, settings, engine).await;
     run(&bench, 1, 1).await;
-    let added = cells(&bench, "SELECT v FROM kv WHERE id > 2 ORDER BY id").await;
+    let added = bench.cells("SELECT v FROM kv WHERE id > 2 ORDER BY id").await;
     assert_eq!(added, "6 3");
 }
 

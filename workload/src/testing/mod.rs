@@ -1,5 +1,7 @@
 //! Runs a workload on a real database with no cache, WAN or HTTP, for the workloads' own tests.
 
+mod spy;
+
 use std::{
     collections::BTreeMap,
     sync::Arc,
@@ -9,6 +11,7 @@ use std::{
 use db::{Connection, Database, Engine, Statement, Value, testing::Scratch};
 use futures_util::future::{Either, join_all};
 use rand::Rng as _;
+pub use spy::Spy;
 use tokio::sync::{Mutex, OwnedMutexGuard};
 
 use crate::{
@@ -68,6 +71,12 @@ impl Bench {
 
     pub async fn connection(&self) -> Connection {
         self.database.connector().connect().await.unwrap()
+    }
+
+    /// Every cell of the result, with spaces between them.
+    pub async fn cells(&self, sql: &str) -> String {
+        let rows = self.connection().await.query(sql, &[]).await.expect(sql);
+        rows.values.iter().map(Value::to_string).collect::<Vec<_>>().join(" ")
     }
 
     pub async fn site(&self) -> PlainSite {
