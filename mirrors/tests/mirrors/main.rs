@@ -1,1 +1,2 @@
+mod hot_spot;
 mod placement;
