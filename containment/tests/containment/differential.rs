@@ -159,13 +159,11 @@ async fn answers_match_the_origin(engine: Engine, seed: u64) {
     assert_eq!(store.stored_rows().unwrap(), 0);
 }
 
+db::on_every_engine!(every_answer_is_the_origins_at_the_age_of_its_container);
 /// `CONTENT_SEEDS=100` tries more.
-#[tokio::test]
-async fn every_answer_is_the_origins_at_the_age_of_its_container() {
+async fn every_answer_is_the_origins_at_the_age_of_its_container(engine: Engine) {
     let seeds = std::env::var("CONTENT_SEEDS").map_or(1, |seeds| seeds.parse().unwrap());
     for seed in 0..seeds {
-        for engine in Engine::ALL {
-            answers_match_the_origin(engine, seed).await;
-        }
+        answers_match_the_origin(engine, seed).await;
     }
 }

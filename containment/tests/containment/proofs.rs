@@ -78,15 +78,13 @@ const CASES: &[(&str, &str, Option<Proof>)] = &[
     ("a.id, b.n FROM t a JOIN t b ON b.id = a.id + 1", "n FROM t WHERE id = 1", None),
 ];
 
-#[tokio::test]
-async fn each_rule_proves_what_it_should_and_no_more() {
-    for engine in Engine::ALL {
-        let mut origin = Origin::new(engine, SETUP).await;
-        for (container, query, expected) in CASES {
-            let [container, query] = [container, query].map(|sql| format!("SELECT {sql}"));
-            let found = origin.proof(&container, &query).await;
-            assert_eq!(found, *expected, "{engine}: {query} from {container}");
-        }
+db::on_every_engine!(each_rule_proves_what_it_should_and_no_more);
+async fn each_rule_proves_what_it_should_and_no_more(engine: Engine) {
+    let mut origin = Origin::new(engine, SETUP).await;
+    for (container, query, expected) in CASES {
+        let [container, query] = [container, query].map(|sql| format!("SELECT {sql}"));
+        let found = origin.proof(&container, &query).await;
+        assert_eq!(found, *expected, "{query} from {container}");
     }
 }
 

@@ -9,8 +9,8 @@ use std::{
 };
 
 use flashbench_db::{
-    Connection, DataState, Database, Engine, ErrorKind::*, Location, Needs, Prepared, Statement,
-    params, schema::DataSet, testing::Scratch,
+    Connection, DataState, Database, Engine, ErrorKind::*, Location, Prepared, Statement, params,
+    schema::DataSet, testing::Scratch,
 };
 
 use crate::shop::*;
@@ -28,10 +28,7 @@ async fn a_load_gives_the_generated_rows_once(engine: Engine) {
     let scratch = Scratch::new(engine).await;
     let database = scratch.open().await;
     let shop = Shop { items: 6000, ..SHOP };
-    database
-        .preflight(Needs { connections: 8, statements: 30, creates_tables: true, claimed: false })
-        .await
-        .unwrap();
+    database.preflight(needs(8, 30)).await.unwrap();
     assert_eq!(database.state(&shop).await.unwrap(), DataState::Missing);
     let rows = Arc::new(AtomicU64::new(0));
     for expected in [Prepared::Loaded, Prepared::Unchanged] {
@@ -77,9 +74,7 @@ async fn trade(connection: &mut Connection) -> [Option<i64>; 2] {
 }
 
 async fn a_restore_gives_the_same_rows_and_next_keys(engine: Engine) {
-    let scratch = Scratch::new(engine).await;
-    let database = scratch.open().await;
-    let mut connection = connect(&database).await;
+    let (_scratch, database, mut connection) = fresh(engine).await;
     assert_fails(database.mark_used(&SHOP).await, Setup, "not loaded");
     for expected in [Prepared::Loaded, Prepared::Restored, Prepared::Restored] {
         for data_set in [SHOP, DIARY] {
@@ -99,9 +94,7 @@ async fn a_restore_gives_the_same_rows_and_next_keys(engine: Engine) {
 }
 
 async fn another_size_or_seed_is_replaced_only_on_request(engine: Engine) {
-    let scratch = Scratch::new(engine).await;
-    let database = scratch.open().await;
-    let mut connection = connect(&database).await;
+    let (_scratch, database, mut connection) = fresh(engine).await;
     SHOP.prepare(&database, false).await.unwrap();
     let smaller = Shop { items: 10, ..SHOP };
     for other in [smaller, Shop { seed: 2, ..SHOP }] {
@@ -118,9 +111,7 @@ async fn another_size_or_seed_is_replaced_only_on_request(engine: Engine) {
 }
 
 async fn tables_of_others_are_never_touched(engine: Engine) {
-    let scratch = Scratch::new(engine).await;
-    let database = scratch.open().await;
-    let mut connection = connect(&database).await;
+    let (_scratch, database, mut connection) = fresh(engine).await;
     let make_cart = "CREATE TABLE cart (id INT, owner INT); INSERT INTO cart VALUES (7, 7)";
     // Before any load, and then in the place of a table of ours.
     for _ in 0..2 {

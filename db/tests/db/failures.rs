@@ -86,9 +86,7 @@ async fn a_restart_breaks_connections_but_not_the_run(engine: Engine) {
 
 flashbench_db::on_both_servers!(a_session_that_is_ended_commits_nothing_more);
 async fn a_session_that_is_ended_commits_nothing_more(engine: Engine) {
-    let scratch = Scratch::new(engine).await;
-    let database = scratch.open().await;
-    let mut lost = connect(&database).await;
+    let (_scratch, database, mut lost) = fresh(engine).await;
     run(&mut lost, "CREATE TABLE t (a INT)").await;
     lost.begin(None).await.unwrap();
     run(&mut lost, "INSERT INTO t VALUES (1)").await;
@@ -157,13 +155,7 @@ async fn throwaway_servers_do_not_outlive_a_kill() {
     let mut started = Vec::new();
     for (url, sql) in urls.take(2).zip(["SHOW data_directory", "SELECT @@datadir"]) {
         let database = open(&url).await.unwrap();
-        let needs = flashbench_db::Needs {
-            connections: 300,
-            statements: 100,
-            creates_tables: true,
-            claimed: false,
-        };
-        database.preflight(needs).await.unwrap();
+        database.preflight(needs(300, 100)).await.unwrap();
         assert_fails(open(&database.url(false)).await, Connect, "give a password");
         let data: String = run(&mut connect(&database).await, sql).await.scalar().unwrap();
         started.push((url, PathBuf::from(data)));

@@ -5,7 +5,6 @@ use std::time::Duration;
 use flashbench_db::{
     Engine,
     ErrorKind::*,
-    Needs,
     testing::{PrivateServer, Scratch},
 };
 
@@ -40,12 +39,6 @@ async fn what_works_in_the_mysql_client_works_here() {
     let ann = format!("mariadb://ann:{AWKWARD_PASSWORD}");
     let database = open(&format!("{ann}@127.0.0.1:{port}/shop")).await.unwrap();
     assert_a_run_works(&database).await;
-    let needs = |connections, statements| Needs {
-        connections,
-        statements,
-        creates_tables: true,
-        claimed: false,
-    };
     assert_fails(database.preflight(needs(99, 0)).await, Setup, "max_connections is 100");
     assert_fails(database.preflight(needs(29, 0)).await, Setup, "MAX_USER_CONNECTIONS is 30");
     assert_fails(database.preflight(needs(10, 11)).await, Setup, "max_prepared_stmt_count is 100");

@@ -158,16 +158,14 @@ async fn what_works_in_psql_works_here() {
     );
     assert_fails(open(&format!("{url}2")).await, Connect, "\"postgres2\" does not exist");
 
-    let needs =
-        |connections| Needs { connections, statements: 1, creates_tables: true, claimed: false };
-    assert_fails(database.preflight(needs(96)).await, Setup, "max_connections is 100");
+    assert_fails(database.preflight(needs(96, 1)).await, Setup, "max_connections is 100");
     run(&mut admin, "ALTER ROLE ann CONNECTION LIMIT 20").await;
-    assert_fails(database.preflight(needs(19)).await, Setup, "CONNECTION LIMIT is 20");
+    assert_fails(database.preflight(needs(19, 1)).await, Setup, "CONNECTION LIMIT is 20");
     for (schema, advice) in
         [("public", "GRANT CREATE ON SCHEMA public TO ann"), ("none", "no schema")]
     {
         let database = open(&format!("{url}?options=-csearch_path={schema}")).await.unwrap();
-        assert_fails(database.preflight(needs(1)).await, Setup, advice);
+        assert_fails(database.preflight(needs(1, 1)).await, Setup, advice);
     }
 }
 

@@ -3,9 +3,10 @@
 use std::sync::Arc;
 
 use flashbench_db::{
-    Connection, Database, Date, Decimal, Error, ErrorKind, Location, Needs, Prepared, Result, Rows,
-    Value, params,
+    Connection, Database, Date, Decimal, Engine, Error, ErrorKind, Location, Needs, Prepared,
+    Result, Rows, Value, params,
     schema::{Changes, Column, DataSet, Identity, Index, Table, Type},
+    testing::Scratch,
 };
 
 /// In code point order.
@@ -130,6 +131,19 @@ pub async fn connect(database: &Database) -> Connection {
     database.connector().connect().await.unwrap()
 }
 
+/// An empty database, and a connection to it.
+pub async fn fresh(engine: Engine) -> (Scratch, Database, Connection) {
+    let scratch = Scratch::new(engine).await;
+    let database = scratch.open().await;
+    let connection = connect(&database).await;
+    (scratch, database, connection)
+}
+
+/// Of a run that loads its data.
+pub fn needs(connections: usize, statements: usize) -> Needs {
+    Needs { connections, statements, creates_tables: true, claimed: false }
+}
+
 pub async fn run(connection: &mut Connection, sql: &str) -> Rows {
     connection.query(sql, &[]).await.unwrap_or_else(|error| panic!("{sql}: {error}"))
 }
@@ -170,10 +184,7 @@ pub async fn open(text: &str) -> Result<Database> {
 
 /// Goes through everything that a run does with its database.
 pub async fn assert_a_run_works(database: &Database) {
-    database
-        .preflight(Needs { connections: 2, statements: 2, creates_tables: true, claimed: false })
-        .await
-        .unwrap();
+    database.preflight(needs(2, 2)).await.unwrap();
     let _claim = database.claim().await.unwrap();
     database.info().await.and(database.catalogue().await).unwrap();
     let shop = Shop { items: 4000, ..SHOP };

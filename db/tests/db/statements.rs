@@ -20,9 +20,7 @@ flashbench_db::on_every_engine!(
 
 /// Two connections to a database with the rows (1, 0) and (2, 0) in `kv`.
 async fn pair(engine: Engine) -> (Scratch, Connection, Connection) {
-    let scratch = Scratch::new(engine).await;
-    let database = scratch.open().await;
-    let mut one = connect(&database).await;
+    let (scratch, database, mut one) = fresh(engine).await;
     run(
         &mut one,
         "CREATE TABLE kv (k INT PRIMARY KEY, v INT); INSERT INTO kv VALUES (1, 0), (2, 0)",

@@ -1,11 +1,10 @@
 use std::{collections::BTreeMap, time::Duration};
 
-use db::Engine;
 use flashbench_rubbos::{Mix, Settings};
 use proptest::{prelude::*, strategy::ValueTree, test_runner::TestRunner};
 use workload::{BoxFuture, Browser, Error, Page, Popularity, Result, Site, Visitor, Work, seeded};
 
-use crate::{broken, load, small, table, tour, values};
+use crate::{broken, embedded, load, small, table, tour, values};
 
 /// Notes what a browser asks for, and may spoil the answers.
 struct Watched<'a> {
@@ -60,8 +59,7 @@ fn touring(states: &[usize]) -> Settings {
 
 #[tokio::test]
 async fn a_links_position_is_its_zipf_rank() {
-    let bench = load(Settings { comments: 1, ..small() }, Engine::Sqlite).await;
-    let mut site = bench.site().await;
+    let (_bench, mut site) = embedded(Settings { comments: 1, ..small() }).await;
     let taste = |hot| Some(Popularity { zipf: 2.0, hot });
     // The front page lists stories 120 down to 111.
     for (popularity, story, percent) in
@@ -76,8 +74,7 @@ async fn a_links_position_is_its_zipf_rank() {
 
 #[tokio::test]
 async fn a_story_without_comments_does_not_turn_a_browser_from_its_table() {
-    let bench = load(Settings { comments: 1, ..small() }, Engine::Sqlite).await;
-    let mut site = bench.site().await;
+    let (_bench, mut site) = embedded(Settings { comments: 1, ..small() }).await;
     let browser = browser(touring(&[0, 7, 10, 8]), 0, None);
     let log = Watched::new(&mut site).follow(browser, 20, Duration::ZERO).await;
     assert_eq!(["ViewComment", "PostComment"].map(|script| log.matches(script).count()), [5, 5]);
@@ -85,8 +82,7 @@ async fn a_story_without_comments_does_not_turn_a_browser_from_its_table() {
 
 #[tokio::test]
 async fn authors_follow_their_own_table_only_if_they_are_given_one() {
-    let bench = load(small(), Engine::Sqlite).await;
-    let mut site = bench.site().await;
+    let (_bench, mut site) = embedded(small()).await;
     let (user, author) = (0, 2);
     let both = Settings { author_transitions: Some(tour(&[0, 19])), ..touring(&[0, 3]) };
     let authors_only = Settings { transitions: None, mix: Mix::Browse, ..both.clone() };
@@ -107,8 +103,7 @@ async fn authors_follow_their_own_table_only_if_they_are_given_one() {
 
 #[tokio::test]
 async fn days_ago_count_back_from_the_runs_own_clock() {
-    let bench = load(small(), Engine::Sqlite).await;
-    let mut site = bench.site().await;
+    let (_bench, mut site) = embedded(small()).await;
     let browser = browser(touring(&[0, 6]), 0, None);
     let log = Watched::new(&mut site).follow(browser, 1000, Duration::from_hours(50)).await;
     let mut days = BTreeMap::<_, usize>::new();
@@ -124,8 +119,7 @@ async fn days_ago_count_back_from_the_runs_own_clock() {
 
 #[tokio::test]
 async fn a_wrong_page_fails_and_the_browser_goes_on_from_the_front_page() {
-    let bench = load(small(), Engine::Sqlite).await;
-    let mut site = bench.site().await;
+    let (_bench, mut site) = embedded(small()).await;
     let spoilers: [fn(&str) -> String; 5] = [
         |_| String::new(),
         |page| page[..page.len() - 20].into(),
@@ -150,8 +144,7 @@ async fn a_wrong_page_fails_and_the_browser_goes_on_from_the_front_page() {
 
 #[tokio::test]
 async fn content_cannot_fake_a_marker_or_a_link() {
-    let bench = load(small(), Engine::Sqlite).await;
-    let mut site = bench.site().await;
+    let (_bench, mut site) = embedded(small()).await;
     let fake = "Sorry ERROR <body data-sorry> href=\"/PHP/ViewStory.php?storyId=0\"";
     let fake: String = form_urlencoded::byte_serialize(fake.as_bytes()).collect();
     let story = format!("{}&category=0&title={fake}&body={fake}", crate::AUTHOR);
@@ -174,8 +167,7 @@ async fn no_table_can_hang_or_fail_a_browser() {
         // Tilted, or overflowing columns would favour the first rows.
         tables.push(table(|from, row| matrix[from * 26 + row] * (row + 1) as f64 / 26.0));
     }
-    let bench = load(small(), Engine::Sqlite).await;
-    let mut site = bench.site().await;
+    let (bench, mut site) = embedded(small()).await;
     for (id, table) in (0..).zip(tables) {
         let browser = browser(Settings { transitions: Some(table), ..small() }, id, None);
         let log = Watched::new(&mut site).follow(browser, 30, Duration::ZERO).await;

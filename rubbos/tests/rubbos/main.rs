@@ -12,7 +12,10 @@ mod writes;
 
 use db::Engine;
 use flashbench_rubbos::{Settings, Transitions};
-use workload::{Effects, Site, testing::Bench};
+use workload::{
+    Effects, Site,
+    testing::{Bench, PlainSite},
+};
 
 /// Stories 1 to 60 are old and 61 to 120 recent, with about eight comments each.
 fn small() -> Settings {
@@ -25,6 +28,12 @@ const USER: &str = "nickname=user7&password=password7";
 
 async fn load(settings: Settings, engine: Engine) -> Bench {
     Bench::new(flashbench_rubbos::workload(settings, 1), engine).await
+}
+
+async fn embedded(settings: Settings) -> (Bench, PlainSite) {
+    let bench = load(settings, Engine::Sqlite).await;
+    let site = bench.site().await;
+    (bench, site)
 }
 
 async fn get(site: &mut dyn Site, script: &str, query: &str) -> String {

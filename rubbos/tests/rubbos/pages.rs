@@ -2,7 +2,9 @@ use db::Engine;
 use flashbench_rubbos::Settings;
 use workload::Site;
 
-use crate::{AUTHOR, FIRST_OLD_COMMENT, USER, get, is_sorry, load, numbers, small, values};
+use crate::{
+    AUTHOR, FIRST_OLD_COMMENT, USER, embedded, get, is_sorry, load, numbers, small, values,
+};
 
 fn ids(page: &str, key: &str) -> Vec<i64> {
     values(page, key).into_iter().map(|id| id.parse().unwrap()).collect()
@@ -10,8 +12,7 @@ fn ids(page: &str, key: &str) -> Vec<i64> {
 
 #[tokio::test]
 async fn pages_have_the_shapes_that_the_originals_client_looks_for() {
-    let bench = load(small(), Engine::Sqlite).await;
-    let site = &mut bench.site().await;
+    let (_bench, site) = &mut embedded(small()).await;
     let comment = format!("comment_table=old_comments&commentId={FIRST_OLD_COMMENT}");
     let shapes = [
         ("StoriesOfTheDay", "", "ViewStory.php?storyId=120\""),
@@ -60,8 +61,7 @@ async fn pages_have_the_shapes_that_the_originals_client_looks_for() {
 
 #[tokio::test]
 async fn a_servlet_page_links_to_servlet_paths_that_all_answer() {
-    let bench = load(small(), Engine::Sqlite).await;
-    let site = &mut bench.site().await;
+    let (_bench, site) = &mut embedded(small()).await;
     for root in ["", "/rubbos"] {
         let target = format!("{root}/servlet/edu.rice.rubbos.servlets.ViewStory?storyId=61");
         let page = site.get(&target).await.unwrap();
@@ -136,8 +136,7 @@ async fn paging_runs_from_recent_rows_into_old_ones_and_skips_none(engine: Engin
 
 #[tokio::test]
 async fn view_comment_shows_the_thread_asked_for_down_to_the_filter() {
-    let bench = load(Settings { comments: 1, ..small() }, Engine::Sqlite).await;
-    let site = &mut bench.site().await;
+    let (_bench, site) = &mut embedded(Settings { comments: 1, ..small() }).await;
     let place = "comment_table=comments&storyId=61";
     for (subject, parent) in [("a", 0), ("b", 0), ("c", 1), ("d", 3), ("e", 1)] {
         get(
@@ -176,8 +175,7 @@ async fn a_page_shows_at_most_500_comments_and_says_so() {
 
 #[tokio::test]
 async fn what_users_write_stays_text() {
-    let bench = load(small(), Engine::Sqlite).await;
-    let site = &mut bench.site().await;
+    let (_bench, site) = &mut embedded(small()).await;
     let text = "%22'%3E%3Cxmp%3E";
     let writer = format!("nickname={text}&password=p");
     let place = "comment_table=comments&storyId=121";

@@ -1,7 +1,9 @@
 use db::Engine;
 use workload::{Error, Site};
 
-use crate::{AUTHOR, FIRST_OLD_COMMENT, USER, broken, get, is_sorry, load, numbers, small};
+use crate::{
+    AUTHOR, FIRST_OLD_COMMENT, USER, broken, embedded, get, is_sorry, load, numbers, small,
+};
 
 db::on_every_engine!(votes_stop_at_the_limits_but_are_all_logged);
 async fn votes_stop_at_the_limits_but_are_all_logged(engine: Engine) {
@@ -43,8 +45,7 @@ async fn what_is_gone_taken_or_misplaced_is_declined_and_changes_nothing(engine:
 
 #[tokio::test]
 async fn the_authors_pages_need_an_authors_login() {
-    let bench = load(small(), Engine::Sqlite).await;
-    let mut site = bench.site().await;
+    let (_bench, mut site) = embedded(small()).await;
     for script in ["Author", "ReviewStories", "AcceptStory", "RejectStory", "StoreModeratorLog"] {
         for login in ["", USER, "nickname=author1&password=password2"] {
             let target = format!(
@@ -58,17 +59,15 @@ async fn the_authors_pages_need_an_authors_login() {
 
 #[tokio::test]
 async fn a_story_goes_where_its_writers_login_sends_it() {
-    let bench = load(small(), Engine::Sqlite).await;
-    let site = &mut bench.site().await;
+    let (bench, site) = &mut embedded(small()).await;
     let newcomer = "nickname=ann&password=secret";
     get(site, "RegisterUser", &format!("{newcomer}&firstname=a&lastname=b&email=c")).await;
     for login in [AUTHOR, USER, newcomer, "nickname=ann&password=wrong"] {
         get(site, "StoreStory", &format!("{login}&category=0&title=t&body=b")).await;
     }
-    assert_eq!(numbers(&bench, "SELECT writer FROM stories WHERE id > 120").await, [31]);
-    let waiting =
-        numbers(&bench, "SELECT writer FROM submissions WHERE id > 100 ORDER BY id").await;
+    assert_eq!(numbers(bench, "SELECT writer FROM stories WHERE id > 120").await, [31]);
+    let waiting = numbers(bench, "SELECT writer FROM submissions WHERE id > 100 ORDER BY id").await;
     assert_eq!(waiting, [7, 81, 0]);
     let plain = "SELECT COUNT(*) FROM users WHERE password = 'secret' OR password LIKE 'password%'";
-    assert_eq!(numbers(&bench, plain).await, [0]);
+    assert_eq!(numbers(bench, plain).await, [0]);
 }

@@ -5,7 +5,7 @@ use flashbench_pgbench::{Settings, builtin};
 use rand::{RngExt, seq::IndexedRandom};
 use workload::{Rng, seeded, testing::Bench};
 
-use crate::{after, build, defining, pgbench, script, tape::Player};
+use crate::{after, build, defining, engines::run, pgbench, script, tape::Player};
 
 const VARIABLES: &[(&str, &str)] = &[
     ("default_seed", "5432"),
@@ -228,8 +228,7 @@ async fn a_script_leaves_the_rows_that_it_leaves_under_pgbench() {
     let mut notes =
         async || connection.query("SELECT note FROM notes ORDER BY n", &[]).await.unwrap().values;
 
-    let errors = bench.drive(1, 2, None).await.errors;
-    assert!(errors.is_empty(), "{errors:?}");
+    run(&bench, 1, 2).await;
     let ours = notes().await;
     bench.restore().await;
     pgbench::debugged(&bench.url(), text, &variables, 2).unwrap();
