@@ -81,9 +81,9 @@ fn errors_in_named_files_have_their_own_place() {
 
 #[test]
 fn damage_from_pasting_or_a_failed_export_is_named() {
-    assert_refused("```toml\nseed = 1\n```", &[], &["line 1", "Markdown fence"]);
-    assert_refused("name = “a”", &[], &["straight quotes"]);
-    assert_refused("seed =\u{a0}1", &[], &["no-break"]);
-    assert_refused("{\n\"seed\":\u{a0}1}", &[], &["line 2", "no-break"]);
+    assert_refused("```toml\nseed = 1\n```", &["line 1", "Markdown fence"]);
+    assert_refused("name = “a”", &["straight quotes"]);
+    assert_refused("seed =\u{a0}1", &["no-break"]);
+    assert_refused("{\n\"seed\":\u{a0}1}", &["line 2", "no-break"]);
     assert_says(&load("", &[]).notes.concat(), &["run.toml has no keys"]);
 }

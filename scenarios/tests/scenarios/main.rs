@@ -63,7 +63,12 @@ fn assert_says(message: &str, parts: &[&str]) {
 }
 
 #[track_caller]
-fn assert_refused(text: &str, sets: &[&str], parts: &[&str]) {
+fn assert_refused(text: &str, parts: &[&str]) {
+    assert_set_refused(text, &[], parts);
+}
+
+#[track_caller]
+fn assert_set_refused(text: &str, sets: &[&str], parts: &[&str]) {
     let folder = Folder::new().with("run.toml", text);
     assert!(folder.load("run.toml", sets).is_err(), "accepted: {text} {sets:?}");
     assert_says(&folder.error("run.toml", sets), parts);

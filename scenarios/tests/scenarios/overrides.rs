@@ -5,7 +5,7 @@ use std::time::Duration;
 use flashbench_scenarios::{App, Arrivals, Scenario};
 use serde_json::json;
 
-use crate::{CROWD, SQL, assert_refused, assert_says, load, settings, strings};
+use crate::{CROWD, SQL, assert_says, assert_set_refused, load, settings, strings};
 
 fn names(scenario: &Scenario) -> Vec<&str> {
     scenario.plans.iter().map(|plan| &*plan.name).collect()
@@ -85,7 +85,7 @@ fn rate_and_count_replace_each_other_when_inherited() {
         load("sweep.browsers.normal.count = [1, 2]", &["browsers.normal.rate=9"]).plans.len(),
         1
     );
-    assert_refused(
+    assert_set_refused(
         "",
         &["browsers.normal.rate=1", "browsers.normal.count=1"],
         &["together with count"],
@@ -124,7 +124,7 @@ fn another_app_does_not_inherit_the_old_ones_keys() {
     let workload = settings(text, &["workload.app=rubbos"]).workload;
     assert_eq!((workload.app, workload.keys.get("items")), (App::Rubbos, None));
     assert_eq!(json!([workload.keys["mix"], workload.keys["images"]]), json!(["submission", true]));
-    assert_refused(text, &["workload.app=rubbos", "workload.items=1000"], &["key of app tpcw"]);
+    assert_set_refused(text, &["workload.app=rubbos", "workload.items=1000"], &["key of app tpcw"]);
 }
 
 #[test]

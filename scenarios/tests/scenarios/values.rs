@@ -5,7 +5,7 @@ use std::time::Duration;
 use flashbench_scenarios::{App, Clock, Mode, Transport, json_schema, parse_duration};
 use serde_json::{Value, json};
 
-use crate::{SQL, assert_refused, assert_says, load, settings};
+use crate::{SQL, assert_refused, assert_says, assert_set_refused, load, settings};
 
 #[test]
 fn every_key_has_a_default() {
@@ -113,7 +113,7 @@ fn durations_take_their_usual_spellings() {
     ] {
         assert_says(&parse_duration(text).unwrap_err().to_string(), &[cause]);
     }
-    assert_refused("duration = 20", &[], &["line 1", "duration = 20 needs a unit", "\"20s\""]);
+    assert_refused("duration = 20", &["line 1", "duration = 20 needs a unit", "\"20s\""]);
 }
 
 #[test]
@@ -133,9 +133,9 @@ fn sizes_take_their_usual_spellings() {
             "{text}"
         );
     }
-    assert_refused("cache.bytes = 64", &[], &["needs a unit", "\"64MiB\""]);
+    assert_refused("cache.bytes = 64", &["needs a unit", "\"64MiB\""]);
     for wrong in ["-1MiB", "0MiB", "64 apples", "99999999999TiB", "MiB"] {
-        assert_refused("", &[&format!("cache.bytes={wrong}")], &["cache.bytes", "\"64MiB\""]);
+        assert_set_refused("", &[&format!("cache.bytes={wrong}")], &["cache.bytes", "\"64MiB\""]);
     }
 }
 
