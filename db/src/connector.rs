@@ -102,6 +102,13 @@ impl Connector {
         }
     }
 
+    pub(crate) fn file_to_copy(&self) -> Result<&sqlite::File> {
+        match &*self.target {
+            Target::Sqlite(file) => Ok(file),
+            _ => Err(Error::setup(format!("only SQLite can be copied, not {}", self.engine()))),
+        }
+    }
+
     /// Whether its connections use TLS. Unknown before the first, and on SQLite.
     pub(crate) fn is_encrypted(&self) -> Option<bool> {
         match &*self.target {

@@ -7,9 +7,8 @@ use std::{
 
 use crate::{
     Address, Catalogue, Claim, Connection, Connector, DataState, Engine, Error, ErrorKind,
-    Location, Needs, Prepared, Result, ServerInfo, blocking, catalogue,
-    connector::Target,
-    data, info, params, preflight,
+    Location, Needs, Prepared, Result, ServerInfo, blocking, catalogue, data, info, params,
+    preflight,
     replication::LocalReplica,
     restrictions,
     schema::DataSet,
@@ -143,9 +142,7 @@ impl Database {
 
     /// A private, temporary copy of a SQLite database.
     pub async fn fork(&self) -> Result<Database> {
-        let Target::Sqlite(file) = &*self.connector.target else {
-            return Err(Error::setup(format!("only SQLite can be copied, not {}", self.engine())));
-        };
+        let file = self.connector.file_to_copy()?;
         let folder = Workdir::new()?;
         let (from, to) = (file.path.clone(), folder.path().join(TEMPORARY_FILE));
         let mut connection = self.connector.connect().await?;

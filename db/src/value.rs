@@ -76,3 +76,8 @@ impl fmt::Display for Value {
         }
     }
 }
+
+pub(crate) fn from_hex(digits: &str) -> Option<Vec<u8>> {
+    let byte = |at| u8::from_str_radix(digits.get(at..at + 2)?, 16).ok();
+    (0..digits.len()).step_by(2).map(byte).collect()
+}

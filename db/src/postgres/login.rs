@@ -150,10 +150,11 @@ impl Server {
     ) -> Result<Attempt<'_>> {
         let address = &self.address;
         let failed = |error: io::Error| unreachable(address, &error);
+        let plain = |wire, key| Ok(Attempt { address, wire, key, certificate_hash: None });
         let mut key = CancelKey::default();
         if let Some(path) = address.socket() {
             let wire = Wire::new(Box::new(UnixStream::connect(path).await.map_err(failed)?));
-            return Ok(Attempt { address, wire, key, certificate_hash: None });
+            return plain(wire, key);
         }
         let mut stream = TcpStream::connect(peers).await.map_err(failed)?;
         stream.set_nodelay(true).map_err(failed)?;
@@ -181,12 +182,7 @@ impl Server {
             };
         }
         if !key.encrypted {
-            return Ok(Attempt {
-                address,
-                wire: Wire::new(Box::new(stream)),
-                key,
-                certificate_hash: None,
-            });
+            return plain(Wire::new(Box::new(stream)), key);
         }
         *tried_tls = true;
         let name = ServerName::try_from(address.host().to_owned())

@@ -8,7 +8,7 @@ use std::fmt::Write;
 use bytes::{BufMut, BytesMut};
 use postgres_protocol::{IsNull, Oid};
 
-use crate::{Decimal, Type, Value};
+use crate::{Decimal, Type, Value, value::from_hex};
 
 const UNKNOWN: Oid = 0;
 const BOOL: Oid = 16;
@@ -85,9 +85,4 @@ pub fn decode(column_type: Oid, cell: &[u8]) -> Value {
         _ => None,
     };
     typed.unwrap_or_else(|| Value::Typed(Type(column_type), text.into()))
-}
-
-fn from_hex(digits: &str) -> Option<Vec<u8>> {
-    let byte = |at| u8::from_str_radix(digits.get(at..at + 2)?, 16).ok();
-    (0..digits.len()).step_by(2).map(byte).collect()
 }

@@ -12,9 +12,7 @@ use std::{
 };
 
 use crate::{
-    Connection, Connector, Error, Result,
-    connector::Target,
-    sqlite,
+    Connection, Connector, Error, Result, sqlite,
     throwaway::{Workdir, unwritable},
 };
 
@@ -53,12 +51,7 @@ pub struct FileCopy {
 
 impl CommitLog {
     pub async fn open(origin: &Connector) -> Result<Self> {
-        let Target::Sqlite(sqlite::File { path, .. }) = &*origin.target else {
-            return Err(Error::setup(format!(
-                "only SQLite can be copied, not {}",
-                origin.engine()
-            )));
-        };
+        let path = &origin.file_to_copy()?.path;
         let mut connection = origin.connect().await?;
         if connection.query("PRAGMA wal_checkpoint(TRUNCATE)", &[]).await?.scalar::<i64>()? != 0 {
             let path = path.display();

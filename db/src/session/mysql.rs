@@ -2,8 +2,7 @@
 
 use sql::effects::Setting;
 
-use super::settings::from_hex;
-use crate::{Connection, Error, ErrorKind, Result, Row, Value};
+use crate::{Connection, Error, ErrorKind, Result, Row, Value, value::from_hex};
 
 /// For each setting the statement that makes its present value, if there is one.
 pub async fn read(
@@ -34,7 +33,8 @@ fn make(setting: &Setting, row: Row) -> Result<Option<String>> {
     if ![&digits, &charset, &collation].iter().all(|it| it.bytes().all(is_in_word)) {
         return Err(unreadable());
     }
-    let text = || from_hex(&digits).ok_or_else(unreadable);
+    let text =
+        || from_hex(&digits).and_then(|it| String::from_utf8(it).ok()).ok_or_else(unreadable);
     let value = match (setting, &row.0[0]) {
         (Setting::Database, Value::Null) => return Ok(None),
         (Setting::Database, _) => return Ok(Some(format!("USE {}", quoted(&text()?)))),

@@ -118,8 +118,3 @@ fn digest<'a>(parts: impl Iterator<Item = &'a [u8]>) -> u128 {
 pub(super) fn hex(text: &str) -> String {
     text.bytes().map(|byte| format!("{byte:02X}")).collect()
 }
-
-pub(super) fn from_hex(digits: &str) -> Option<String> {
-    let byte = |at| u8::from_str_radix(digits.get(at..at + 2)?, 16).ok();
-    String::from_utf8((0..digits.len()).step_by(2).map(byte).collect::<Option<_>>()?).ok()
-}
