@@ -2,10 +2,7 @@
 
 use serde_json::Value;
 
-use crate::{
-    broker::{Nats, agent},
-    support::*,
-};
+use crate::{broker::Nats, support::*};
 
 /// Each browser has a row of its own, which it writes and reads back. A crowd comes, goes, and
 /// comes again, so sessions return to edges that still hold what they read before.
@@ -36,31 +33,24 @@ curve = [1, 1, 12, 1, 1, 1, 12, 1]
 "#;
 
 fn tides(options: &str) -> (TestDir, Value) {
-    let dir = TestDir::new();
-    dir.write("tides.toml", TIDES);
-    let variant = dir.run(&format!("run tides.toml {options}"))["variants"][0].take();
+    let dir = TestDir::with("tides.toml", TIDES);
+    let variant = dir.run_one(&format!("run tides.toml {options}"));
     (dir, variant)
 }
 
-fn times_of(variant: &Value, kind: &str) -> Vec<f64> {
-    let decisions = variant["adapt"]["decisions"].as_array().unwrap();
-    decisions.iter().filter(|one| one["kind"] == kind).map(|one| number(one, "at_s")).collect()
-}
-
-fn series(variant: &Value, path: &str, seconds: std::ops::Range<usize>) -> f64 {
-    variant["series"].as_array().unwrap()[seconds].iter().map(|point| number(point, path)).sum()
+fn total(variant: &Value, path: &str, seconds: std::ops::Range<usize>) -> f64 {
+    series(variant, path)[seconds].iter().sum()
 }
 
 #[test]
 fn an_entry_in_mode_ttl_is_never_invalidated_and_never_served_after_its_time() {
     let ttl = "run kv.toml --set clock=virtual --set duration=10s --set topology.edges=2 --set cache.mode=ttl --set cache.ttl=1s";
-    let variant = &TestDir::new().run(ttl)["variants"][0];
+    let variant = &TestDir::new().run_one(ttl);
     assert_eq!(number(variant, "invalidation_messages"), 0.0);
     assert_eq!(number(variant, "queries.miss") - number(variant, "queries.joined"), 20.0);
     assert!((900.0..=1000.0).contains(&number(variant, "consistency.max_staleness_ms")));
 
-    let variant =
-        &TestDir::new().run(&format!("{ttl} --set browsers.all.no_cache=1"))["variants"][0];
+    let variant = &TestDir::new().run_one(&format!("{ttl} --set browsers.all.no_cache=1"));
     assert_eq!(number(variant, "queries.hit") + number(variant, "queries.outdated"), 0.0);
     assert_eq!(variant["queries"]["bypassed"], variant["queries"]["miss"]);
 }
@@ -78,9 +68,8 @@ fn spare_edges_carry_a_crowd_for_fewer_edge_minutes_and_sessions_keep_their_writ
     assert_eq!(adaptive["adapt"]["edges"].as_array().unwrap().last().unwrap()["edges"], 1);
     assert!(number(&adaptive, "adapt.redirects") > 0.0);
     assert!(number(&adaptive, "by_edge.3.interactions.ok") > 0.0);
-    for zero in ["interactions.failed", "consistency.own_writes_missed", "consistency.wrong_hits"] {
-        assert_eq!(number(&adaptive, zero), 0.0, "{zero}");
-    }
+    assert_zero(&adaptive, &["interactions.failed", "consistency.wrong_hits"]);
+    assert_zero(&adaptive, &["consistency.own_writes_missed"]);
     let forgetful = tides("--set adapt.read_your_writes=false").1;
     assert!(number(&forgetful, "consistency.own_writes_missed") > 0.0);
 
@@ -92,18 +81,18 @@ fn spare_edges_carry_a_crowd_for_fewer_edge_minutes_and_sessions_keep_their_writ
 fn caching_on_demand_and_refused_writes_last_only_as_long_as_the_crowd() {
     let on_demand = "--set cache.mode=ttl --set adapt.caching=on-demand --set duration=50s";
     let (_, variant) = tides(&format!("{on_demand} --set adapt.writes=refuse"));
-    let ([on], [off]) = (&times_of(&variant, "cache_on")[..], &times_of(&variant, "cache_off")[..])
-    else {
+    let times = |kind| times_of(&variant["adapt"]["decisions"], kind);
+    let ([on], [off]) = (&times("cache_on")[..], &times("cache_off")[..]) else {
         panic!("{}", variant["adapt"]);
     };
     let (on, off) = (*on as usize, *off as usize);
     assert!((10..15).contains(&on) && (30..45).contains(&off), "{on} {off}");
     for calm in [0..on, off + 1..50] {
-        assert_eq!(series(&variant, "queries.hit", calm.clone()), 0.0);
-        assert_eq!(series(&variant, "interactions.failed", calm), 0.0);
+        assert_eq!(total(&variant, "queries.hit", calm.clone()), 0.0);
+        assert_eq!(total(&variant, "interactions.failed", calm), 0.0);
     }
-    assert!(series(&variant, "queries.hit", on..off) > 500.0);
-    assert_eq!(series(&variant, "queries.update", on + 1..off), 0.0);
+    assert!(total(&variant, "queries.hit", on..off) > 500.0);
+    assert_eq!(total(&variant, "queries.update", on + 1..off), 0.0);
     assert!(number(&variant, "adapt.refused_writes") > 50.0);
     assert_eq!(
         variant["adapt"]["refused_writes"],
@@ -142,8 +131,7 @@ fn a_steady_load_is_counted_once_and_spread_evenly() {
 
 #[test]
 fn requests_that_hang_are_over_the_goal_although_others_are_answered() {
-    let dir = TestDir::new();
-    dir.write(
+    let dir = TestDir::with(
         "hang.toml",
         &TIDES
             .replace("UPDATE kv SET v = v + 1 WHERE id = :client_id;", r"\\sleep 30 s\nSELECT 1;"),
@@ -156,12 +144,10 @@ fn requests_that_hang_are_over_the_goal_although_others_are_answered() {
 #[test]
 fn a_shared_cache_fetches_once_for_all_rescue_edges() {
     let fetches = |shared| {
-        let dir = TestDir::new();
-        dir.write("one.toml", &TIDES.replace(":client_id", "1"));
-        let results = dir.run(&format!(
+        let dir = TestDir::with("one.toml", &TIDES.replace(":client_id", "1"));
+        let variant = &dir.run_one(&format!(
             "run one.toml --set duration=25s --set cache.mode=ttl --set adapt.read_your_writes=false --set adapt.shared_cache={shared}"
         ));
-        let variant = &results["variants"][0];
         number(variant, "queries.miss") - number(variant, "queries.joined")
     };
     assert_eq!([fetches(false), fetches(true)], [4.0, 2.0]);
@@ -170,19 +156,17 @@ fn a_shared_cache_fetches_once_for_all_rescue_edges() {
 #[test]
 fn the_tti_is_long_only_while_the_crowd_lasts() {
     for mode in ["flashcbc", "globecbc-weak"] {
-        let dir = TestDir::new();
-        dir.write(
+        let dir = TestDir::with(
             "one.toml",
             &TIDES.replace(":client_id", "1").replace("home_edges = 1", "capacity = 20"),
         );
-        let results = dir.run(&format!(
+        let variant = &dir.run_one(&format!(
             "run one.toml --set duration=58s --set cache.mode={mode} --set cache.tti=0s --set adapt.crowd_tti=never"
         ));
-        let variant = &results["variants"][0];
-        let [raised, restored] =
-            ["tti_raised", "tti_restored"].map(|kind| times_of(variant, kind)[0] as usize);
+        let [raised, restored] = ["tti_raised", "tti_restored"]
+            .map(|kind| times_of(&variant["adapt"]["decisions"], kind)[0] as usize);
         assert!((10..17).contains(&raised) && (30..50).contains(&restored), "{raised} {restored}");
-        let outdated = |seconds| series(variant, "queries.outdated", seconds);
+        let outdated = |seconds| total(variant, "queries.outdated", seconds);
         let staleness = number(variant, "consistency.max_staleness_ms") / 1e3;
         assert!(
             staleness > 3.0 && staleness < (restored - raised + 1) as f64,
@@ -198,8 +182,7 @@ fn the_tti_is_long_only_while_the_crowd_lasts() {
 
 #[test]
 fn what_cannot_adapt_is_refused_with_the_way_out() {
-    let dir = TestDir::new();
-    dir.write("tides.toml", TIDES);
+    let dir = TestDir::with("tides.toml", TIDES);
     for (options, words) in [
         ("--set adapt.home_edges=5", &["adapt.home_edges", "topology.edges = 4"][..]),
         ("--set adapt.lower=0.9", &["adapt.lower", "adapt.upper"]),
@@ -221,7 +204,7 @@ async fn a_client_that_asks_for_no_cached_answer_gets_none() {
     server.await_text("edge 0: ", 1);
     let front = server.stdout().trim().rsplit_once(' ').unwrap().1.to_owned();
     let host = front.split('/').nth(2).unwrap();
-    let client = reqwest::Client::builder().no_proxy().build().unwrap();
+    let client = http_client();
     let page = format!("http://{host}/tpcw/TPCW_product_detail_servlet?I_ID=7");
     for directive in ["no-cache", "max-age=60", "private, max-age=0", "no-transform"] {
         let answer = client.get(&page).header("cache-control", directive).send().await.unwrap();
@@ -243,8 +226,7 @@ async fn a_client_that_asks_for_no_cached_answer_gets_none() {
 async fn sessions_move_between_agents_by_redirect_and_keep_their_writes() {
     let (dir, scratch) = (TestDir::new(), postgres().await);
     let nats = Nats::new(&dir, "");
-    let _agents =
-        ["east", "west"].map(|name| agent(&dir, &format!("--nats {} --name {name}", nats.url())));
+    let _agents = nats.two_agents(&dir);
     dir.write(
         "moving.toml",
         r#"
@@ -258,19 +240,15 @@ async fn sessions_move_between_agents_by_redirect_and_keep_their_writes() {
         variants = [{ name = "carried" }, { name = "forgotten", adapt.read_your_writes = false }]
     "#,
     );
-    let cluster = format!("--db {} --nats {} --agents 2", scratch.url(), nats.url());
+    let cluster = format!("{} --agents 2", nats.options(&scratch));
     let results = dir.run(&format!("run moving.toml {SMALL_SHOP} {cluster}"));
     let carried = variant(&results, "carried");
     assert!(has_kind(&carried["events"], "edges_serving"), "{}", carried["events"]);
     assert!(
         number(carried, "adapt.redirects") > 4.0 && number(carried, "by_edge.1.queries.miss") > 0.0
     );
-    assert_eq!(number(carried, "by_edge.1.queries.update"), 0.0);
-    for zero in
-        ["interactions.failed", "consistency.own_writes_missed", "cluster.malformed_messages"]
-    {
-        assert_eq!(number(carried, zero), 0.0, "{zero}");
-    }
+    assert_zero(carried, &["by_edge.1.queries.update", "interactions.failed"]);
+    assert_zero(carried, &["consistency.own_writes_missed", "cluster.malformed_messages"]);
     assert!(number(variant(&results, "forgotten"), "consistency.own_writes_missed") > 0.0);
 
     let direct = format!("run moving.toml {cluster} --set topology.transport=direct");

@@ -6,7 +6,7 @@ use db::{Engine, testing::Scratch};
 
 use crate::support::*;
 
-on_every_engine!(
+db::on_every_engine!(
     a_users_table_is_never_touched,
     another_size_needs_reload,
     two_runs_do_not_share_a_database
@@ -49,8 +49,7 @@ async fn two_runs_do_not_share_a_database(engine: Engine) {
 
 #[test]
 fn a_mistake_is_named_with_its_place_and_a_way_out() {
-    let dir = TestDir::new();
-    dir.write("typo.toml", "[cache]\nmod = \"flashcbc\"");
+    let dir = TestDir::with("typo.toml", "[cache]\nmod = \"flashcbc\"");
     dir.write("broken.sql", "SELECT 1;\n\\set x 1 +");
     for (command, words) in [
         ("run typo.toml", &["typo.toml", "2", "mode"][..]),
@@ -83,9 +82,7 @@ async fn no_output_holds_a_password() {
         dir.expect(0, &format!("check kv.toml --db {open}")),
     ];
     for arguments in ["run kv.toml --set duration=200ms --out out", "run --help"] {
-        let mut command = dir.command(arguments);
-        command.env("FLASHBENCH_DB", &open);
-        printed.push(dir.spawn(command).expect(0));
+        printed.push(dir.start_with("FLASHBENCH_DB", &open, arguments).expect(0));
     }
     assert!(!format!("{printed:?}").contains("hunter2"));
     assert!(

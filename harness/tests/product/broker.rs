@@ -3,7 +3,7 @@
 use std::{net::TcpStream, process::Command};
 
 use base64::{Engine as _, prelude::BASE64_URL_SAFE_NO_PAD};
-use db::testing::free_port;
+use db::testing::{Scratch, free_port};
 use nkeys::KeyPair;
 use serde_json::{Value, json};
 
@@ -39,6 +39,21 @@ impl Nats {
 
     pub fn url(&self) -> String {
         format!("nats://127.0.0.1:{}", self.port)
+    }
+
+    /// The options of a run through this server, on that database.
+    pub fn options(&self, database: &Scratch) -> String {
+        format!("--db {} --nats {}", database.url(), self.url())
+    }
+
+    pub fn two_agents(&self, dir: &TestDir) -> [Process; 2] {
+        ["east", "west"].map(|name| agent(dir, &format!("--nats {} --name {name}", self.url())))
+    }
+
+    pub fn two_edge_agents_and_one_for_browsers(&self, dir: &TestDir) -> [Process; 3] {
+        [("e1", "edge"), ("e2", "edge"), ("b1", "browsers")].map(|(name, role)| {
+            agent(dir, &format!("--nats {} --name {name} --role {role}", self.url()))
+        })
     }
 
     pub fn three(dir: &TestDir) -> [Self; 3] {

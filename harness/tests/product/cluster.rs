@@ -13,10 +13,6 @@ use crate::{
 
 const TWO_EDGES: &str = "run kv.toml --agents 2 --set topology.edges=2 --set cache.tti=200ms";
 
-fn two_agents(dir: &TestDir, nats: &Nats) -> [Process; 2] {
-    ["east", "west"].map(|name| agent(dir, &format!("--nats {} --name {name}", nats.url())))
-}
-
 fn assert_totals_are_sums(variant: &Value) {
     let agents = variant["by_agent"].as_object().unwrap();
     for path in [
@@ -26,9 +22,8 @@ fn assert_totals_are_sums(variant: &Value) {
         "invalidation_messages",
         "query_latency_ms.total_ns",
     ] {
-        let part = |agent: &Value| {
-            agent.pointer(&format!("/{}", path.replace('.', "/"))).and_then(Value::as_f64)
-        };
+        let pointer = format!("/{}", path.replace('.', "/"));
+        let part = |agent: &Value| agent.pointer(&pointer).and_then(Value::as_f64);
         assert_eq!(agents.values().filter_map(part).sum::<f64>(), number(variant, path), "{path}");
     }
 }
@@ -37,11 +32,8 @@ fn assert_totals_are_sums(variant: &Value) {
 async fn edges_and_browsers_on_separate_agents_run_every_mode_run_after_run() {
     let (dir, scratch) = (TestDir::new(), postgres().await);
     let nats = Nats::new(&dir, "");
-    let roles = [("e1", "edge"), ("e2", "edge"), ("b1", "browsers")];
-    let agents = roles.map(|(name, role)| {
-        agent(&dir, &format!("--nats {} --name {name} --role {role}", nats.url()))
-    });
-    let cluster = format!("--db {} --nats {} --agents 3", scratch.url(), nats.url());
+    let agents = nats.two_edge_agents_and_one_for_browsers(&dir);
+    let cluster = format!("{} --agents 3", nats.options(&scratch));
     let crowd = "--set warmup=0s --set duration=2s --set topology.wan_rtt=10ms --set database.connections=4 --set cache.tti=300ms \
                  --set cache.conflicts=tables --set browsers.flash.start=0s --set browsers.flash.count=16 --set browsers.flash.think=20ms";
     let ended = dir.expect(0, &format!("run {cluster} {SMALL_SHOP} {crowd} --audit --out shop"));
@@ -49,14 +41,8 @@ async fn edges_and_browsers_on_separate_agents_run_every_mode_run_after_run() {
     let results = dir.results("shop");
     for variant in variants(&results) {
         assert_totals_are_sums(variant);
-        for zero in [
-            "interactions.failed",
-            "consistency.flushes",
-            "consistency.wrong_hits",
-            "cluster.malformed_messages",
-        ] {
-            assert_eq!(number(variant, zero), 0.0, "{} {zero}", variant["name"]);
-        }
+        assert_zero(variant, &["interactions.failed", "cluster.malformed_messages"]);
+        assert_zero(variant, &["consistency.flushes", "consistency.wrong_hits"]);
         assert_eq!(number(variant, "invalidation_messages") > 0.0, variant["name"] != "none");
     }
     assert_eq!(variant(&results, "flashcbc")["consistency"]["own_writes_missed"], 0);
@@ -95,9 +81,8 @@ async fn a_hit_is_outdated_by_a_commit_on_another_machine() {
            setup_file = "setup.sql"
            scripts = [{ name = "s", sql = "\\if :client_id = 0\nSELECT v FROM kv;\n\\else\nUPDATE kv SET v = 1;\n\\endif" }]"#,
     );
-    let results =
-        dir.run(&format!("run split.toml --audit --db {} --nats local --agents 2", scratch.url()));
-    let only = &variants(&results)[0];
+    let only = &dir
+        .run_one(&format!("run split.toml --audit --db {} --nats local --agents 2", scratch.url()));
     assert_totals_are_sums(only);
     assert_eq!(["miss", "update"].map(|kind| number(&only["queries"], kind)), [1.0, 1.0]);
     assert!(
@@ -116,12 +101,9 @@ async fn a_hit_is_outdated_by_a_commit_on_another_machine() {
 async fn a_dead_agent_ends_the_run_by_name_and_the_other_is_freed() {
     let (dir, scratch) = (TestDir::new(), postgres().await);
     let nats = Nats::new(&dir, "");
-    let [east, west] = two_agents(&dir, &nats);
-    let run = dir.start(&format!(
-        "{TWO_EDGES} --db {} --nats {} --set duration=1h --out out",
-        scratch.url(),
-        nats.url()
-    ));
+    let [east, west] = nats.two_agents(&dir);
+    let run =
+        dir.start(&format!("{TWO_EDGES} {} --set duration=1h --out out", nats.options(&scratch)));
     await_writes(&scratch.url(), 60).await;
     drop(west);
     run.expect(1).says(&["agent west"]);
@@ -139,9 +121,9 @@ async fn a_dead_agent_ends_the_run_by_name_and_the_other_is_freed() {
 async fn agents_belong_to_one_run_until_its_controller_dies() {
     let (dir, first_db, second_db) = (TestDir::new(), postgres().await, postgres().await);
     let nats = Nats::new(&dir, "");
-    let agents = two_agents(&dir, &nats);
+    let agents = nats.two_agents(&dir);
     let run = |db: &db::testing::Scratch, options| {
-        dir.start(&format!("{TWO_EDGES} --db {} --nats {} {options}", db.url(), nats.url()))
+        dir.start(&format!("{TWO_EDGES} {} {options}", nats.options(db)))
     };
     let first = run(&first_db, "--set duration=1h --out first");
     await_writes(&first_db.url(), 5).await;
@@ -152,21 +134,18 @@ async fn agents_belong_to_one_run_until_its_controller_dies() {
     drop(first);
     second.expect(0);
     agents.iter().for_each(|agent| agent.await_text("controller has gone silent", 1));
-    let written = scalar(&first_db.url(), "SELECT v FROM kv").await;
+    let written = writes(&first_db.url()).await;
     tokio::time::sleep(Duration::from_millis(500)).await;
-    assert_eq!(scalar(&first_db.url(), "SELECT v FROM kv").await, written);
+    assert_eq!(writes(&first_db.url()).await, written);
 }
 
 #[tokio::test]
 async fn after_a_broker_restart_edges_flush_and_the_report_shows_it() {
     let (dir, scratch) = (TestDir::new(), postgres().await);
     let mut nats = Nats::new(&dir, "");
-    let _agents = two_agents(&dir, &nats);
-    let run = dir.start(&format!(
-        "{TWO_EDGES} --db {} --nats {} --set duration=12s --out out",
-        scratch.url(),
-        nats.url()
-    ));
+    let _agents = nats.two_agents(&dir);
+    let run =
+        dir.start(&format!("{TWO_EDGES} {} --set duration=12s --out out", nats.options(&scratch)));
     await_writes(&scratch.url(), 5).await;
     nats.kill();
     tokio::time::sleep(Duration::from_secs(6)).await;
@@ -178,7 +157,7 @@ async fn after_a_broker_restart_edges_flush_and_the_report_shows_it() {
     assert!((0..2).all(|edge| number(only, &format!("by_edge.{edge}.consistency.flushes")) > 0.0));
     assert!(number(only, "queries.bypassed") > 0.0 && has_kind(&results["warnings"], "flushes"));
     assert_eq!(
-        scalar(&scratch.url(), "SELECT v FROM kv").await as f64,
+        writes(&scratch.url()).await as f64,
         number(only, "queries.update"),
         "no result was lost"
     );
@@ -203,10 +182,7 @@ async fn a_run_survives_the_loss_of_one_broker_of_three() {
     let only = &variants(&results)[0];
     assert!(has_kind(&only["events"], "broker_back"));
     assert_totals_are_sums(only);
-    assert_eq!(
-        scalar(&scratch.url(), "SELECT v FROM kv").await as f64,
-        number(only, "queries.update")
-    );
+    assert_eq!(writes(&scratch.url()).await as f64, number(only, "queries.update"));
 }
 
 #[tokio::test]
@@ -245,7 +221,7 @@ async fn malformed_messages_are_dropped_and_counted_and_a_password_need_not_cros
         client.publish(subject, payload.into()).await.unwrap();
     }
     client.request("flashbench.discover", "".into()).await.unwrap();
-    await_writes(&url, scalar(&url, "SELECT v FROM kv").await + 40).await;
+    await_writes(&url, writes(&url).await + 40).await;
     run.signal(Signal::INT);
     run.expect(130);
     let results = dir.results("out");
@@ -279,6 +255,6 @@ async fn an_agent_of_another_version_is_not_used() {
             client.publish(call.reply.unwrap(), hello.to_string().into()).await.unwrap();
         }
     });
-    let run = format!("run kv.toml --db {} --nats {} --agents 1", scratch.url(), nats.url());
+    let run = format!("run kv.toml {} --agents 1", nats.options(&scratch));
     dir.expect(1, &run).says(&["elder has version 0.0.1", "0 of 1 agents"]);
 }

@@ -5,7 +5,7 @@ use serde_json::Value;
 
 use crate::support::*;
 
-on_every_engine!(no_hit_on_users_sql_is_wrong, no_hit_on_tpcw_or_rubbos_is_wrong);
+db::on_every_engine!(no_hit_on_users_sql_is_wrong, no_hit_on_tpcw_or_rubbos_is_wrong);
 
 /// Ranges, pages and key look-ups of 40 rows, between writes to them.
 const SHELF: &str = r#"
@@ -72,19 +72,14 @@ think = "2ms"
 interactions = 500
 "#;
 
-const SMALL_BOARD: &str =
-    "--set workload.users=200 --set workload.stories=300 --set workload.comments=1500";
-
 const PROOFS: [&str; 3] = ["narrower", "shorter_limit", "key_lookup"];
 
 fn shelf() -> TestDir {
-    let dir = TestDir::new();
-    dir.write("shelf.toml", SHELF);
-    dir
+    TestDir::with("shelf.toml", SHELF)
 }
 
 fn simulate(dir: &TestDir, arguments: &str) -> Value {
-    dir.run(&format!("run shelf.toml --set clock=virtual {arguments}"))["variants"][0].take()
+    dir.run_one(&format!("run shelf.toml --set clock=virtual {arguments}"))
 }
 
 fn contained(variant: &Value) -> f64 {
@@ -92,9 +87,7 @@ fn contained(variant: &Value) -> f64 {
 }
 
 fn assert_right(variant: &Value) {
-    assert_eq!(variant["interactions"]["failed"], 0, "{}", variant["interactions"]["failures"]);
-    assert!(number(variant, "consistency.audited") > 0.0);
-    assert_eq!(variant["consistency"]["wrong_hits"], 0);
+    assert_audit_is_clean(variant);
     assert_eq!(
         contained(variant) + number(variant, "content_aware.same_query"),
         number(variant, "queries.hit") + number(variant, "queries.outdated")
@@ -103,8 +96,7 @@ fn assert_right(variant: &Value) {
 
 async fn no_hit_on_users_sql_is_wrong(engine: Engine) {
     let scratch = Scratch::new(engine).await;
-    let results = shelf().run(&format!("run shelf.toml --audit --db {}", scratch.url()));
-    let only = &variants(&results)[0];
+    let only = &shelf().run_one(&format!("run shelf.toml --audit --db {}", scratch.url()));
     assert_right(only);
     for proof in PROOFS {
         assert!(number(&only["content_aware"], proof) > 0.0, "{proof}");
@@ -141,8 +133,7 @@ fn containment_spares_the_origin_and_costs_modelled_time() {
 #[test]
 fn a_stale_container_outdates_only_the_queries_that_the_write_conflicts_with() {
     let missed_after_writing = |id: u32| {
-        let dir = TestDir::new();
-        dir.write(
+        let dir = TestDir::with(
             "story.sql",
             &format!(
                 "SELECT id, v FROM kv;\nUPDATE kv SET v = v + 1 WHERE id = {id};\n\

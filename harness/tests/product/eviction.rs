@@ -5,9 +5,7 @@ use std::path::PathBuf;
 use rustix::process::Signal;
 use serde_json::Value;
 
-use crate::support::{
-    Process, SMALL_SHOP, TestDir, eventually, has_kind, number, variant, variants,
-};
+use crate::support::*;
 
 const SHOP: &str = r#"
 clock = "virtual"
@@ -21,9 +19,7 @@ browsers = [{ count = 3, zipf = 1.0, think = "1s" }]
 
 /// Runs with `tmp` as its folder for temporary files.
 fn start(dir: &TestDir, arguments: &str) -> Process {
-    let mut command = dir.command(&format!("{arguments} --out out --overwrite"));
-    command.env("TMPDIR", dir.path("tmp"));
-    dir.spawn(command)
+    dir.start_with("TMPDIR", dir.path("tmp"), &format!("{arguments} --out out --overwrite"))
 }
 
 fn desk_with_tmp() -> TestDir {
@@ -97,7 +93,7 @@ fn reading_a_file_takes_virtual_time() {
 #[test]
 fn damaged_files_are_warned_of_and_an_interrupt_removes_the_rest() {
     let dir = desk_with_tmp();
-    let read_only = crate::support::ONE_KEY.replace("UPDATE kv SET v = v + 1", "SELECT v FROM kv");
+    let read_only = ONE_KEY.replace("UPDATE kv SET v = v + 1", "SELECT v FROM kv");
     dir.write("kv.toml", &read_only);
     let disk = "--set cache.storage=disk --set cache.memory_entries=0";
     let run = start(&dir, &format!("run kv.toml --set duration=10m {disk}"));

@@ -11,9 +11,13 @@ use tokio::io::{AsyncReadExt, AsyncWriteExt};
 
 use crate::support::*;
 
-on_every_engine!(a_hanging_query_is_cancelled, an_interrupted_load_is_not_taken_for_a_whole_one);
+db::on_every_engine!(
+    a_hanging_query_is_cancelled,
+    an_interrupted_load_is_not_taken_for_a_whole_one
+);
 
-async fn survives_a_restart(engine: Engine) {
+db::on_both_servers!(a_run_survives_a_restart);
+async fn a_run_survives_a_restart(engine: Engine) {
     let (dir, mut server) = (TestDir::new(), PrivateServer::new(engine).await);
     let url = server.url();
     let run = dir.start(&format!("run kv.toml --audit --db {url} --set duration=10m --set topology.edges=2 --set cache.tti=100ms --out out"));
@@ -21,7 +25,7 @@ async fn survives_a_restart(engine: Engine) {
     server.stop();
     tokio::time::sleep(Duration::from_millis(2500)).await;
     server.start().await;
-    await_writes(&url, scalar(&url, "SELECT v FROM kv").await + 40).await;
+    await_writes(&url, writes(&url).await + 40).await;
     run.await_text("took it again", 1);
     dir.expect(2, &format!("run kv.toml --db {url}")).says(&["another flashbench run is using"]);
     run.signal(Signal::INT);
@@ -35,28 +39,13 @@ async fn survives_a_restart(engine: Engine) {
         (number(only, "consistency.wrong_hits"), number(only, "consistency.own_writes_missed")),
         (0.0, 0.0)
     );
-    let updates: Vec<_> = only["series"]
-        .as_array()
-        .unwrap()
-        .iter()
-        .map(|point| number(point, "queries.update"))
-        .collect();
+    let updates = series(only, "queries.update");
     let gap =
         updates.iter().position(|updates| *updates == 0.0).expect("the gap shows in the series");
     assert!(updates[gap..].iter().sum::<f64>() >= 20.0, "{updates:?}");
-    let unreported = scalar(&url, "SELECT v FROM kv").await as f64 - number(only, "queries.update");
+    let unreported = writes(&url).await as f64 - number(only, "queries.update");
     assert!((0.0..=number(only, "interactions.unknown")).contains(&unreported), "{unreported}");
     assert!(has_kind(&results["warnings"], "errors"));
-}
-
-#[tokio::test]
-async fn a_run_survives_a_restart_of_postgres() {
-    survives_a_restart(Engine::Postgres).await;
-}
-
-#[tokio::test]
-async fn a_run_survives_a_restart_of_mysql() {
-    survives_a_restart(Engine::MySql).await;
 }
 
 /// Passes everything on to PostgreSQL, but hangs up in place of every third COMMIT's answer.
@@ -100,10 +89,8 @@ async fn a_purchase_whose_commit_was_cut_off_is_unknown_and_verify_allows_for_it
     );
     dir.expect(0, &format!("load shop.toml --db {}", scratch.url()));
     let before = scalar(&scratch.url(), "SELECT count(*) FROM orders").await;
-    let results =
-        dir.run(&format!("run shop.toml --audit --db {}", forgetful_proxy(&scratch.url()).await));
-
-    let only = &variants(&results)[0];
+    let only = &dir
+        .run_one(&format!("run shop.toml --audit --db {}", forgetful_proxy(&scratch.url()).await));
     let unreported = (scalar(&scratch.url(), "SELECT count(*) FROM orders").await - before) as f64
         - number(only, "interactions.by_name.buy_confirm.ok");
     assert!((1.0..=number(only, "interactions.unknown")).contains(&unreported), "{unreported}");
@@ -164,15 +151,10 @@ browsers.all.think = '10m'
 
 #[tokio::test]
 async fn a_signal_cuts_think_time_short_and_saves_what_was_measured() {
-    let dir = TestDir::new();
-    dir.write("two.toml", &format!("{ONE_KEY}{TWO_VARIANTS}"));
-    let mut command = dir.command("run two.toml --db local:postgres --out out");
-    let scratch = tempfile::Builder::new()
-        .permissions(std::os::unix::fs::PermissionsExt::from_mode(0o755))
-        .tempdir()
-        .unwrap();
-    command.env("TMPDIR", scratch.path());
-    let run = dir.spawn(command);
+    let dir = TestDir::with("two.toml", &format!("{ONE_KEY}{TWO_VARIANTS}"));
+    let scratch = open_folder();
+    let run =
+        dir.start_with("TMPDIR", scratch.path(), "run two.toml --db local:postgres --out out");
     run.await_text("endless:", 1);
     assert_ne!(scratch.path().read_dir().unwrap().count(), 0);
     run.signal(Signal::TERM);
@@ -189,8 +171,7 @@ async fn a_signal_cuts_think_time_short_and_saves_what_was_measured() {
 
 #[tokio::test]
 async fn a_killed_run_keeps_its_finished_variants() {
-    let dir = TestDir::new();
-    dir.write("two.toml", &format!("{ONE_KEY}{TWO_VARIANTS}"));
+    let dir = TestDir::with("two.toml", &format!("{ONE_KEY}{TWO_VARIANTS}"));
     let run = dir.start("run two.toml --db sqlite://kv.db --out out");
     eventually("the first variant", || {
         dir.path("out/results.json").exists() && !variants(&dir.results("out")).is_empty()

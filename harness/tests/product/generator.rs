@@ -57,6 +57,7 @@ async fn a_run_ends_within_its_timeout_of_its_end_and_counts_what_was_left() {
     assert!(dropped >= 58.0);
 }
 
+db::on_both_servers!(a_signal_ends_what_is_running_at_the_server);
 async fn a_signal_ends_what_is_running_at_the_server(engine: Engine) {
     const WRITE: &str = "UPDATE kv SET v = v + 1 WHERE id = 1;";
     let (dir, scratch) = (TestDir::new(), Scratch::new(engine).await);
@@ -99,16 +100,6 @@ async fn a_signal_ends_what_is_running_at_the_server(engine: Engine) {
 }
 
 #[tokio::test]
-async fn a_signal_ends_what_is_running_on_postgres() {
-    a_signal_ends_what_is_running_at_the_server(Engine::Postgres).await;
-}
-
-#[tokio::test]
-async fn a_signal_ends_what_is_running_on_mysql() {
-    a_signal_ends_what_is_running_at_the_server(Engine::MySql).await;
-}
-
-#[tokio::test]
 async fn a_statement_that_ignores_its_cancellation_does_not_outlive_the_run() {
     let (dir, scratch) = (TestDir::new(), postgres().await);
     let url = scratch.url();
@@ -126,8 +117,7 @@ async fn a_statement_that_ignores_its_cancellation_does_not_outlive_the_run() {
 
 #[test]
 fn a_wait_under_a_millisecond_is_not_rounded_up_and_what_it_took_is_saved() {
-    let dir = TestDir::new();
-    dir.write("trip.sql", "SELECT 1;");
+    let dir = TestDir::with("trip.sql", "SELECT 1;");
     dir.write("sleep.sql", "\\sleep 200 us\nSELECT 1;");
     for options in ["-f trip.sql --set topology.wan_rtt=200us", "-f sleep.sql"] {
         dir.run(&format!("sql -t 500 {options}"));
@@ -144,8 +134,8 @@ fn a_wait_under_a_millisecond_is_not_rounded_up_and_what_it_took_is_saved() {
 
 #[test]
 fn one_saturated_thread_is_warned_of_and_an_idle_one_is_not() {
-    let dir = TestDir::new();
-    dir.write("busy.sql", &("\\set x sqrt(random(1, 1000))\n".repeat(500) + "SELECT 1;"));
+    let dir =
+        TestDir::with("busy.sql", &("\\set x sqrt(random(1, 1000))\n".repeat(500) + "SELECT 1;"));
     dir.write("idle.sql", "\\sleep 100 ms\nSELECT 1;");
     let warns = |script| {
         let results = dir.run(&format!("sql -f {script} -j 4 -T 2 --set cache.mode=flashcbc"));
@@ -156,8 +146,7 @@ fn one_saturated_thread_is_warned_of_and_an_idle_one_is_not() {
 
 #[test]
 fn an_audit_that_compared_nothing_says_so() {
-    let dir = TestDir::new();
-    dir.write("never.sql", "SELECT random();");
+    let dir = TestDir::with("never.sql", "SELECT random();");
     let warns = |run: &str| has_kind(&dir.run(&format!("{run} --audit"))["warnings"], "thin_audit");
     assert!(warns("sql -f never.sql --set cache.mode=flashcbc"));
     assert!(warns("sql -f never.sql"));

@@ -5,10 +5,7 @@ use std::time::Duration;
 use serde_json::Value;
 use tokio::io::{AsyncReadExt, AsyncWriteExt};
 
-use crate::{
-    broker::{Nats, agent},
-    support::*,
-};
+use crate::{broker::Nats, support::*};
 
 const SITE: &str = r#"
 clock = "virtual"
@@ -30,9 +27,7 @@ files = """
 const SECRET: &str = "open-sesame";
 
 fn dir() -> TestDir {
-    let dir = TestDir::new();
-    dir.write("site.toml", SITE);
-    dir
+    TestDir::with("site.toml", SITE)
 }
 
 /// `sets` are separated by white space.
@@ -41,12 +36,7 @@ fn with(sets: &str) -> String {
 }
 
 fn run(sets: &str) -> Value {
-    dir().run(&format!("run site.toml{}", with(sets)))["variants"][0].take()
-}
-
-fn event_times(variant: &Value, kind: &str) -> Vec<f64> {
-    let events = variant["events"].as_array().unwrap().iter();
-    events.filter(|event| event["kind"] == kind).map(|event| number(event, "at_s")).collect()
+    dir().run_one(&format!("run site.toml{}", with(sets)))
 }
 
 #[track_caller]
@@ -111,7 +101,8 @@ fn files_that_keep_changing_are_copied_again_and_never_served_stale() {
 #[test]
 fn a_dead_mirror_gets_no_more_redirects_until_it_is_back_and_has_new_copies() {
     let variant = run("mirrors.outage.edges=[1] mirrors.outage.start=15s mirrors.outage.stop=25s");
-    let [dead, back] = ["mirror_dead", "mirror_back"].map(|kind| event_times(&variant, kind));
+    let [dead, back] =
+        ["mirror_dead", "mirror_back"].map(|kind| times_of(&variant["events"], kind));
     assert!(matches!((&dead[..], &back[..]), ([15.0..16.1], [25.0..26.1])), "{dead:?} {back:?}");
     let series = variant["series"].as_array().unwrap().iter();
     let failing = series.filter(|point| number(point, "interactions.failed") > 0.0);
@@ -123,12 +114,10 @@ fn a_dead_mirror_gets_no_more_redirects_until_it_is_back_and_has_new_copies() {
 
 #[test]
 fn a_large_site_fits_small_tables_and_stores_and_no_request_loops() {
-    let dir = dir();
-    dir.write("site.toml", &SITE[..SITE.find("files").unwrap()]);
+    let dir = TestDir::with("site.toml", &SITE[..SITE.find("files").unwrap()]);
     let small =
         "mirrors.tracked=100 mirrors.storage=150kB browsers.all.count=8 browsers.all.zipf=1.5";
-    let results = dir.run(&format!("run site.toml{} --set workload.pages=2000", with(small)));
-    let variant = &results["variants"][0];
+    let variant = &dir.run_one(&format!("run site.toml{} --set workload.pages=2000", with(small)));
     let files = &variant["mirrors"];
     assert_eq!(number(variant, "interactions.failed"), 0.0);
     assert_eq!(number(files, "whole_run.most_tracked"), 100.0);
@@ -140,17 +129,12 @@ fn a_large_site_fits_small_tables_and_stores_and_no_request_loops() {
 
 #[test]
 fn the_origin_serves_a_file_again_after_the_crowd() {
-    let dir = dir();
     let groups = r#"{ name = "crowd", rate = 20, stop = "10s" }, { name = "few", rate = 0.01, arrivals = "uniform" }"#;
-    dir.write(
-        "site.toml",
-        &SITE.replace(r#"{ name = "all", count = 4, think = "100ms" }"#, groups),
-    );
-    let results = dir.run(&format!("run site.toml{}", with("warmup=1000s duration=1000s")));
-    let variant = &results["variants"][0];
-    assert!(
-        event_times(variant, "file_hot")[0] < 10.0 && event_times(variant, "file_cold")[0] > 10.0
-    );
+    let site = SITE.replace(r#"{ name = "all", count = 4, think = "100ms" }"#, groups);
+    let dir = TestDir::with("site.toml", &site);
+    let variant = &dir.run_one(&format!("run site.toml{}", with("warmup=1000s duration=1000s")));
+    let first = |kind| times_of(&variant["events"], kind)[0];
+    assert!(first("file_hot") < 10.0 && first("file_cold") > 10.0);
     let origin = |figure| number(&variant["mirrors"]["origin"], figure);
     assert_eq!((origin("served"), origin("redirects")), (30.0, 0.0));
 }
@@ -159,8 +143,7 @@ fn the_origin_serves_a_file_again_after_the_crowd() {
 fn the_bookstores_images_take_the_same_path() {
     let sets = "clock=virtual warmup=0s duration=10s workload.images=true mirrors.enabled=true \
                 browsers.normal.think=200ms";
-    let dir = TestDir::new();
-    dir.write("shop.toml", "topology.edges = 2");
+    let dir = TestDir::with("shop.toml", "topology.edges = 2");
     let results = dir.run(&format!("run shop.toml {SMALL_SHOP}{}", with(sets)));
     assert_eq!(number(&results, "variants.0.interactions.failed"), 0.0);
     for figure in ["origin.served", "all_mirrors.served"] {
@@ -174,8 +157,7 @@ fn a_logs_urls_are_requested_only_from_the_runs_own_servers() {
     logged.set_nonblocking(true).unwrap();
     let host = logged.local_addr().unwrap();
     let line = |url| format!("a - - [01/Jul/1995:00:00:01 -0400] \"GET {url} HTTP/1.0\" 200 900\n");
-    let dir = TestDir::new();
-    dir.write(
+    let dir = TestDir::with(
         "access.log",
         &[format!("http://{host}/"), format!("//{host}/a.gif")].map(line).concat(),
     );
@@ -207,13 +189,10 @@ fn keys_that_cannot_work_are_refused() {
 async fn the_origin_its_mirrors_and_the_browsers_can_be_on_separate_agents() {
     let (dir, scratch) = (dir(), postgres().await);
     let nats = Nats::new(&dir, "");
-    let _agents = [("e1", "edge"), ("e2", "edge"), ("b1", "browsers")].map(|(name, role)| {
-        agent(&dir, &format!("--nats {} --name {name} --role {role}", nats.url()))
-    });
+    let _agents = nats.two_edge_agents_and_one_for_browsers(&dir);
     let sets = with("clock=real warmup=0s browsers.all.think=10ms browsers.all.interactions=100");
-    let cluster = format!("run site.toml{sets} --db {} --nats {}", scratch.url(), nats.url());
-    let results = dir.run(&format!("{cluster} --agents 3 --set duration=5m"));
-    let variant = &results["variants"][0];
+    let cluster = format!("run site.toml{sets} {}", nats.options(&scratch));
+    let variant = &dir.run_one(&format!("{cluster} --agents 3 --set duration=5m"));
     let files = |figure| number(&variant["mirrors"], figure);
     assert_eq!(number(variant, "interactions.ok"), 400.0);
     assert_eq!(files("origin.served") + files("all_mirrors.served"), 1200.0);
@@ -227,7 +206,7 @@ struct Servers {
     mirrors: [String; 2],
     origin: String,
     _process: Process,
-    _desk: TestDir,
+    _dir: TestDir,
 }
 
 /// Status 0 is for a connection that was closed without a whole answer.
@@ -266,14 +245,13 @@ async fn fetch(url: &str) -> Reply {
 impl Servers {
     fn start(sets: &str) -> Self {
         let dir = dir();
-        let mut command = dir.command(&format!("serve site.toml --listen 127.0.0.1{}", with(sets)));
-        command.env("FLASHBENCH_MIRROR_SECRET", SECRET);
-        let process = dir.spawn(command);
+        let serve = format!("serve site.toml --listen 127.0.0.1{}", with(sets));
+        let process = dir.start_with("FLASHBENCH_MIRROR_SECRET", SECRET, &serve);
         process.await_text("http://", 3);
         let printed = process.stdout();
         let mut hosts = printed.lines().map(|l| format!("http://{}", l.split('/').nth(2).unwrap()));
         let [first, second, origin] = [(); 3].map(|()| hosts.next().unwrap());
-        Self { mirrors: [first, second], origin, _process: process, _desk: dir }
+        Self { mirrors: [first, second], origin, _process: process, _dir: dir }
     }
 
     /// Asks for the page until the origin's answer is as wanted.
@@ -370,8 +348,7 @@ fn both_clocks_count_the_same_files_and_bytes() {
 
 #[test]
 fn mirrors_that_are_still_filling_or_cannot_keep_up_are_warned_of() {
-    let dir = TestDir::new();
-    dir.write(
+    let dir = TestDir::with(
         "cold.toml",
         r#"
         clock = "virtual"

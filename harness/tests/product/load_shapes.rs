@@ -9,15 +9,6 @@ fn run(groups: &str, options: &str) -> serde_json::Value {
     dir.run(&format!("run shape.toml --set cache.mode=none {options}"))
 }
 
-fn per_second(variant: &serde_json::Value) -> Vec<f64> {
-    variant["series"]
-        .as_array()
-        .unwrap()
-        .iter()
-        .map(|point| number(point, "interactions.ok"))
-        .collect()
-}
-
 #[test]
 fn a_group_starts_ramps_and_stops_and_the_warm_up_is_in_the_series_only() {
     let results = run(
@@ -26,7 +17,7 @@ fn a_group_starts_ramps_and_stops_and_the_warm_up_is_in_the_series_only() {
         "--set warmup=1s --set duration=5s --set topology.edges=3",
     );
     let only = &variants(&results)[0];
-    assert_eq!(per_second(only), [10.0, 10.0, 35.0, 85.0, 110.0, 10.0]);
+    assert_eq!(series(only, "interactions.ok"), [10.0, 10.0, 35.0, 85.0, 110.0, 10.0]);
     assert_eq!(
         (number(only, "interactions.ok"), number(only, "interactions.per_second")),
         (250.0, 50.0)

@@ -1,6 +1,6 @@
 //! From an access log to its crowds, a report and a scenario.
 
-use std::{fs::File, io::Write, process::Stdio};
+use std::fs::File;
 
 use rustix::process::Signal;
 use serde_json::{Value, json};
@@ -36,9 +36,7 @@ fn access_log() -> String {
 }
 
 fn dir() -> TestDir {
-    let dir = TestDir::new();
-    dir.write("access.log", &(access_log() + "cut sho"));
-    dir
+    TestDir::with("access.log", &(access_log() + "cut sho"))
 }
 
 fn found(dir: &TestDir, arguments: &str) -> Value {
@@ -160,12 +158,8 @@ fn bad_input_says_what_to_do() {
 #[test]
 fn an_interrupt_ends_the_wait_for_a_pipe() {
     let dir = TestDir::new();
-    let (reader, mut writer) = std::io::pipe().unwrap();
-    let mut command = dir.command("logs -");
-    command.stdin(Stdio::from(reader));
-    let process = dir.spawn(command);
     // More than a pipe holds, so it has begun to read when this returns.
-    writer.write_all(access_log().as_bytes()).unwrap();
+    let (process, _open) = dir.start_piped("logs -", access_log().as_bytes());
     process.signal(Signal::INT);
     process.expect(130);
 }
@@ -176,8 +170,7 @@ fn an_alarm_that_follows_the_overload_gives_no_notice() {
     let row =
         |minute| format!("2024-03-14 12:{minute:02}:00,{}\n", if minute < 30 { 600 } else { 6600 });
     dir.write("step.csv", &(0..60).map(row).collect::<String>());
-    let ended = dir.expect(0, "logs step.csv --capacity 100/s --json");
-    let found: Value = serde_json::from_str(&ended.stdout).unwrap();
+    let found = found(&dir, "step.csv --capacity 100/s");
     assert!(number(&found, "crowds.0.warned_seconds_before") > 0.0);
     assert_eq!(found["crowds"][0].get("notice_seconds"), Some(&Value::Null));
 }

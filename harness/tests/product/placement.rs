@@ -195,8 +195,7 @@ fn what_does_not_apply_is_refused() {
 
 #[test]
 fn an_interrupt_keeps_the_variants_that_had_finished() {
-    let dir = TestDir::new();
-    dir.write(
+    let dir = TestDir::with(
         "long.toml",
         "threads = 1\ntopology.wan_rtt = \"1s\"\n[sweep]\n\"placement.requests\" = [2_000, 50_000_000]",
     );

@@ -10,8 +10,7 @@ const SCRIPT: &str = "UPDATE kv SET v = v + 1 WHERE id = 1;\nSELECT v FROM kv WH
 
 #[test]
 fn a_full_cache_says_what_an_unlimited_one_would_hit() {
-    let dir = TestDir::new();
-    dir.write("setup.sql", KV);
+    let dir = TestDir::with("setup.sql", KV);
     let script = "\\set id random(1, 300)\n\\if random(1, 10) = 1\nUPDATE kv SET v = 1 WHERE id = :id;\n\
                   \\else\nSELECT v FROM kv WHERE id = :id;\n\\endif";
     let run = |entries| {

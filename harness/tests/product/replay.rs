@@ -1,6 +1,6 @@
 //! `flashbench replay`, on traces of every format, and `run --trace`.
 
-use std::{io::Write, path::PathBuf, process::Stdio};
+use std::{io::Write, path::PathBuf};
 
 use rustix::process::Signal;
 use serde_json::{Value, json};
@@ -69,12 +69,10 @@ fn every_format_gives_the_textbook_misses_plain_or_gzipped() {
 #[test]
 fn a_piped_log_is_detected_and_gets_a_table_and_charts() {
     let dir = TestDir::new();
-    let mut command = dir.command("replay - --policy lru,s3-fifo --entries 3,4 --out plots");
-    let (reader, mut writer) = std::io::pipe().unwrap();
-    writer.write_all(&[pages("log"), b"garbage\n".into()].concat()).unwrap();
-    drop(writer);
-    command.stdin(Stdio::from(reader));
-    dir.spawn(command).expect(0).says(&["20 requests", "60.0%", "1 line could not be read"]);
+    let log = [pages("log"), b"garbage\n".into()].concat();
+    let process =
+        dir.start_piped("replay - --policy lru,s3-fifo --entries 3,4 --out plots", &log).0;
+    process.expect(0).says(&["20 requests", "60.0%", "1 line could not be read"]);
     for file in ["replay-misses.svg", "replay-latency.svg", "replay.html"] {
         let text = dir.read(&format!("plots/{file}"));
         assert!(["lru", "s3-fifo", "belady", "unbounded"].iter().all(|line| text.contains(line)));
@@ -84,12 +82,8 @@ fn a_piped_log_is_detected_and_gets_a_table_and_charts() {
 #[test]
 fn ctrl_c_ends_a_replay_that_waits_for_its_input() {
     let dir = TestDir::new();
-    let mut command = dir.command("replay - --format keys");
-    let (reader, mut writer) = std::io::pipe().unwrap();
-    command.stdin(Stdio::from(reader));
-    let process = dir.spawn(command);
     // More than a pipe holds, so it has begun to read.
-    writer.write_all(&b"key\n".repeat(50_000)).unwrap();
+    let (process, _open) = dir.start_piped("replay - --format keys", &b"key\n".repeat(50_000));
     process.signal(Signal::INT);
     process.expect(130);
 }

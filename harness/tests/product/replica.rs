@@ -3,7 +3,6 @@
 use std::time::Duration;
 
 use db::{Database, Engine, Location};
-use serde_json::Value;
 
 use crate::support::*;
 
@@ -44,19 +43,10 @@ SELECT id, luck, id FROM notes;
 '''
 "#;
 
-#[track_caller]
-fn assert_audit_is_clean(run: &Value) {
-    assert!(number(run, "consistency.audited") > 0.0);
-    assert_eq!(number(run, "consistency.wrong_hits"), 0.0);
-    assert_eq!(number(run, "interactions.failed"), 0.0, "{}", run["interactions"]["failures"]);
-}
-
 #[test]
 fn a_copy_shows_a_commit_after_the_wan_and_the_cost_of_applying_it() {
-    let dir = TestDir::new();
-    dir.write("notes.toml", WRITE_THEN_READ);
-    let results = dir.run("run notes.toml --audit");
-    let run = &variants(&results)[0];
+    let dir = TestDir::with("notes.toml", WRITE_THEN_READ);
+    let run = &dir.run_one("run notes.toml --audit");
     let counts = ["outdated", "hit", "bypassed", "miss", "update"];
     assert_eq!(counts.map(|kind| number(&run["queries"], kind)), [10.0, 30.0, 20.0, 20.0, 20.0]);
     assert_eq!(number(run, "origin_queries"), 40.0);
@@ -73,10 +63,8 @@ fn a_copy_shows_a_commit_after_the_wan_and_the_cost_of_applying_it() {
 
 #[test]
 fn applying_and_reading_share_a_copys_workers() {
-    let dir = TestDir::new();
-    dir.write("notes.toml", WRITE_THEN_READ);
-    let results = dir.run("run notes.toml --set database.workers=1");
-    let run = &variants(&results)[0];
+    let dir = TestDir::with("notes.toml", WRITE_THEN_READ);
+    let run = &dir.run_one("run notes.toml --set database.workers=1");
     // The commit and the read that follows it arrive together, and one waits for the other.
     let read_waited = number(run, "queries.outdated") == 0.0;
     let commit_waited = number(run, "replica.lag_ms.mean").round() > 65.0;
@@ -96,12 +84,11 @@ fn a_copy_that_cannot_keep_up_is_reported() {
 
 #[test]
 fn the_shop_runs_on_copies_on_the_real_clock() {
-    let results = TestDir::new().run(&format!(
+    let run = &TestDir::new().run_one(&format!(
         "run tpcw {SMALL_SHOP} {REPLICA} --audit --set topology.wan_rtt=4ms --set warmup=0s \
          --set duration=2s --set workload.mix=shopping --set browsers.normal.think=20ms \
          --set browsers.normal.count=4"
     ));
-    let run = &variants(&results)[0];
     assert!(number(run, "consistency.audited") > 0.0);
     assert_eq!(number(run, "consistency.wrong_hits"), 0.0);
     assert!(number(run, "replica.lag_ms.p50") >= 2.0);
@@ -109,11 +96,10 @@ fn the_shop_runs_on_copies_on_the_real_clock() {
 
 #[test]
 fn a_newcomer_to_the_news_site_registers_although_the_copy_lags() {
-    let results = TestDir::new().run(&format!(
+    let run = &TestDir::new().run_one(&format!(
         "run rubbos {REPLICA} {WAN} --audit --set clock=virtual --set workload.users=200 \
          --set workload.stories=100 --set workload.comments=500 --set duration=60s"
     ));
-    let run = &variants(&results)[0];
     assert!(number(run, "interactions.by_name.register_user.ok") > 0.0);
     assert!(number(run, "consistency.own_writes_missed") > 0.0);
     assert_audit_is_clean(run);
@@ -125,15 +111,12 @@ fn throwaway_replicas_lie_behind_the_wan_serve_agents_and_are_removed() {
     let variants = "[[variants]]\nname = 'replica'\ncache.mode = 'replica'\n\
                     [[variants]]\nname = 'after'\nduration = '200ms'\ncache.mode = 'none'";
     dir.write("two.toml", &format!("{ONE_KEY}\n{variants}"));
-    let temporary = tempfile::tempdir().unwrap();
-    let open_to_all = std::os::unix::fs::PermissionsExt::from_mode(0o755);
-    std::fs::set_permissions(temporary.path(), open_to_all).unwrap();
-    let mut command = dir.command(&format!(
+    let temporary = open_folder();
+    let arguments = format!(
         "run two.toml --db local:postgres --nats local --agents 2 --set topology.edges=2 {WAN} \
          --audit --out out"
-    ));
-    command.env("TMPDIR", temporary.path());
-    dir.spawn(command).expect(0);
+    );
+    dir.start_with("TMPDIR", temporary.path(), &arguments).expect(0);
     let results = dir.results("out");
     let run = variant(&results, "replica");
     assert_eq!(number(run, "consistency.wrong_hits"), 0.0);
@@ -145,8 +128,9 @@ fn throwaway_replicas_lie_behind_the_wan_serve_agents_and_are_removed() {
     assert_eq!(std::fs::read_dir(temporary.path()).unwrap().count(), 0);
 }
 
+db::on_both_servers!(a_paused_replica_gives_outdated_reads);
 /// One story, because servers are slow to start.
-async fn users_replica(engine: Engine, pause: &str) {
+async fn a_paused_replica_gives_outdated_reads(engine: Engine) {
     let servers = Database::open(&Location::Local(engine), 20).await.unwrap();
     let reader = match engine {
         Engine::Postgres => "CREATE ROLE reader LOGIN PASSWORD 'hunter2' IN ROLE pg_read_all_data",
@@ -172,8 +156,12 @@ async fn users_replica(engine: Engine, pause: &str) {
 
     let running = dir.start(&format!("run {both} --audit --set duration=10m --out out"));
     await_writes(&replica, 20).await;
+    let pause = match engine {
+        Engine::Postgres => "SELECT pg_wal_replay_pause()",
+        _ => "STOP REPLICA SQL_THREAD",
+    };
     execute(&replica, pause).await;
-    let written = scalar(&origin, "SELECT v FROM kv").await;
+    let written = writes(&origin).await;
     await_writes(&origin, written + 80).await;
     running.signal(rustix::process::Signal::INT);
     let ended = running.expect(130);
@@ -202,16 +190,6 @@ async fn users_replica(engine: Engine, pause: &str) {
     }
 }
 
-#[tokio::test]
-async fn a_paused_postgres_standby_gives_outdated_reads() {
-    users_replica(Engine::Postgres, "SELECT pg_wal_replay_pause()").await;
-}
-
-#[tokio::test]
-async fn a_paused_mysql_replica_gives_outdated_reads() {
-    users_replica(Engine::MySql, "STOP REPLICA SQL_THREAD").await;
-}
-
 #[test]
 fn replicas_that_do_not_fit_the_database_are_refused_without_their_password() {
     let dir = TestDir::new();
@@ -235,8 +213,7 @@ fn replicas_that_do_not_fit_the_database_are_refused_without_their_password() {
 #[test]
 fn a_write_that_changes_nothing_outdates_reads_as_it_does_in_a_cache() {
     let outdated = |value: &str| {
-        let dir = TestDir::new();
-        dir.write("same.toml", &ONE_KEY.replace("v + 1", value));
+        let dir = TestDir::with("same.toml", &ONE_KEY.replace("v + 1", value));
         let lagging = "--set clock=virtual --set topology.edges=2 --set topology.wan_rtt=100ms";
         let results = dir.run(&format!("run same.toml {lagging} --set cache.mode=replica"));
         number(&results, "variants.0.queries.outdated")

@@ -1,7 +1,5 @@
 //! A script does what it does under pgbench, or the run says that it did not.
 
-use std::io::Write;
-
 use serde_json::Value;
 
 use crate::{
@@ -13,9 +11,7 @@ const PERSON: &str =
     "CREATE TABLE person (name text, visits int); INSERT INTO person VALUES ('ann', 0)";
 
 fn script_warnings(results: &Value) -> String {
-    let warnings = results["warnings"].as_array().unwrap().iter();
-    let ours = warnings.filter(|warning| warning["kind"] == "script");
-    ours.map(|warning| warning["message"].as_str().unwrap()).collect::<Vec<_>>().join("\n")
+    warning(results, "script")
 }
 
 #[tokio::test]
@@ -79,9 +75,8 @@ async fn an_agents_writes_that_find_no_row_are_named_in_the_results() {
     let _agent = agent(&dir, &format!("--nats {} --name east", nats.url()));
     dir.write("miss.toml", &ONE_KEY.replace("v + 1 WHERE id = 1", "v + 1 WHERE id = 2"));
     let results = dir.run(&format!(
-        "run miss.toml --db {} --nats {} --agents 1 --set workload.scripts.write.weight=90",
-        scratch.url(),
-        nats.url()
+        "run miss.toml {} --agents 1 --set workload.scripts.write.weight=90",
+        nats.options(&scratch)
     ));
     assert!(script_warnings(&results).starts_with("on agent east, write_1"), "{results}");
 }
@@ -114,12 +109,9 @@ async fn what_runs_in_pgbench_runs() {
 fn a_script_can_come_through_a_pipe() {
     for name in ["-", "/dev/stdin"] {
         let dir = TestDir::new();
-        let mut command = dir.command(&format!("sql -f {name} --out out"));
-        let (reader, mut writer) = std::io::pipe().unwrap();
-        writer.write_all(b"SELECT 1; SELECT 2;").unwrap();
-        drop(writer);
-        command.stdin(reader);
-        dir.spawn(command).expect(0);
+        let process =
+            dir.start_piped(&format!("sql -f {name} --out out"), b"SELECT 1; SELECT 2;").0;
+        process.expect(0);
         assert_eq!(number(&dir.results("out"), "variants.0.queries.miss"), 20.0);
     }
 }

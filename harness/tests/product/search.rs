@@ -32,9 +32,7 @@ latency = "50ms"
 "#;
 
 fn dir(rest: &str) -> TestDir {
-    let dir = TestDir::new();
-    dir.write("site.toml", &format!("{SITE}{rest}"));
-    dir
+    TestDir::with("site.toml", &format!("{SITE}{rest}"))
 }
 
 fn search(results: &Value) -> &Value {
@@ -181,13 +179,12 @@ fn agents_run_every_step() {
 
 #[test]
 fn an_open_loop_follows_its_curve() {
-    let results = dir(r#"[[browsers]]
+    let only = &dir(r#"[[browsers]]
         rate = 20
         arrivals = "uniform"
         curve = [1, 3, 0, 0, 2]
         curve_step = "1s""#)
-    .run("run site.toml --set topology.page_cost=0s");
-    let only = &variants(&results)[0];
+    .run_one("run site.toml --set topology.page_cost=0s");
     let sent = (0..5).map(|point| number(only, &format!("series.{point}.interactions.ok")));
     assert_eq!(sent.collect::<Vec<_>>(), [40.0, 30.0, 0.0, 20.0, 40.0]);
     assert_eq!(number(only, "asked_per_second"), 22.5);

@@ -67,13 +67,12 @@ async fn metrics_after(address: &str, cached: f64) -> HashMap<String, f64> {
 async fn only_the_outside_client_that_wrote_can_miss_its_own_write() {
     let dir = TestDir::new();
     let (_edges, addresses) = serve(&dir, "globecbc-weak");
-    let client = || reqwest::Client::builder().no_proxy().build().unwrap();
     let ask = async |client: &reqwest::Client, page: &str| {
         let response = client.get(format!("http://{}/tpcw/TPCW_{page}", addresses[0])).send().await;
         response.unwrap().error_for_status().unwrap().bytes().await.unwrap();
     };
-    let (writer, book) = (client(), "product_detail_servlet?I_ID=7");
-    ask(&client(), book).await;
+    let (writer, book) = (http_client(), "product_detail_servlet?I_ID=7");
+    ask(&http_client(), book).await;
     // Each of these pages reads the book once, and gets it from the cache.
     let mut cached = 0.0;
     let mut missed_after = async |client: &reqwest::Client, page: &str| {
@@ -84,13 +83,13 @@ async fn only_the_outside_client_that_wrote_can_miss_its_own_write() {
     let change = "admin_response_servlet?I_ID=7&I_NEW_COST=1&I_NEW_IMAGE=img1/image_1.gif\
                   &I_NEW_THUMBNAIL=img1/thumb_1.gif";
     assert_eq!(missed_after(&writer, change).await, 0.0);
-    assert_eq!(missed_after(&client(), book).await, 0.0);
+    assert_eq!(missed_after(&http_client(), book).await, 0.0);
     assert_eq!(missed_after(&writer, book).await, 1.0);
 
     let in_session = |page: &str, id| page.replace('?', &format!(";jsessionid={id}?"));
     assert_eq!(missed_after(&writer, &in_session(change, "A")).await, 1.0);
     assert_eq!(missed_after(&writer, &in_session(book, "B")).await, 1.0);
-    assert_eq!(missed_after(&client(), &in_session(book, "A")).await, 2.0);
+    assert_eq!(missed_after(&http_client(), &in_session(book, "A")).await, 2.0);
 }
 
 #[tokio::test]

@@ -190,6 +190,7 @@ async fn expected(url: &str, episodes: &[String]) -> (Vec<[i64; 3]>, u64) {
     (noted, denials)
 }
 
+db::on_both_servers!(every_client_sees_what_a_plain_one_would);
 async fn every_client_sees_what_a_plain_one_would(engine: Engine) {
     let (dir, scratch) = (TestDir::new(), Scratch::new(engine).await);
     let (url, user) = (scratch.url(), scratch.user());
@@ -256,14 +257,4 @@ async fn every_client_sees_what_a_plain_one_would(engine: Engine) {
     if engine == Engine::MySql {
         scratch.as_admin(&named("DROP DATABASE {b}")).await;
     }
-}
-
-#[tokio::test]
-async fn postgres() {
-    every_client_sees_what_a_plain_one_would(Engine::Postgres).await;
-}
-
-#[tokio::test]
-async fn mysql() {
-    every_client_sees_what_a_plain_one_would(Engine::MySql).await;
 }

@@ -1,7 +1,9 @@
 //! Runs the binary in a folder of its own, and reads what it saved.
 
 use std::{
+    ffi::OsStr,
     fs::File,
+    io::{PipeWriter, Write, pipe},
     path::PathBuf,
     process::{Child, Command},
     sync::atomic::{AtomicU32, Ordering::Relaxed},
@@ -15,6 +17,10 @@ use tempfile::TempDir;
 
 /// Makes a TPC-W data set that loads at once.
 pub const SMALL_SHOP: &str = "--set workload.items=200 --set workload.customers=300";
+
+/// The same for RUBBoS.
+pub const SMALL_BOARD: &str =
+    "--set workload.users=200 --set workload.stories=300 --set workload.comments=1500";
 
 /// One key, read nine times as often as it is written.
 pub const ONE_KEY: &str = r#"
@@ -72,6 +78,13 @@ impl TestDir {
         dir
     }
 
+    /// With one more file.
+    pub fn with(name: &str, text: &str) -> Self {
+        let dir = Self::new();
+        dir.write(name, text);
+        dir
+    }
+
     pub fn path(&self, name: &str) -> PathBuf {
         self.folder.path().join(name)
     }
@@ -105,6 +118,21 @@ impl TestDir {
         self.spawn(self.command(arguments))
     }
 
+    pub fn start_with(&self, variable: &str, value: impl AsRef<OsStr>, arguments: &str) -> Process {
+        let mut command = self.command(arguments);
+        command.env(variable, value);
+        self.spawn(command)
+    }
+
+    /// Also gives its standard input, once that has taken `input`.
+    pub fn start_piped(&self, arguments: &str, input: &[u8]) -> (Process, PipeWriter) {
+        let (mut command, (reader, mut writer)) = (self.command(arguments), pipe().unwrap());
+        command.stdin(reader);
+        let process = self.spawn(command);
+        writer.write_all(input).unwrap();
+        (process, writer)
+    }
+
     #[track_caller]
     pub fn expect(&self, status: i32, arguments: &str) -> Ended {
         self.start(arguments).expect(status)
@@ -115,6 +143,12 @@ impl TestDir {
     pub fn run(&self, arguments: &str) -> Value {
         self.expect(0, &format!("{arguments} --out out --overwrite"));
         self.results("out")
+    }
+
+    /// As [`Self::run`], but gives only the first variant.
+    #[track_caller]
+    pub fn run_one(&self, arguments: &str) -> Value {
+        self.run(arguments)["variants"][0].take()
     }
 
     pub fn results(&self, run: &str) -> Value {
@@ -159,10 +193,8 @@ impl Drop for Process {
         let _ = self.child.kill();
         let _ = self.child.wait();
         if std::thread::panicking() {
-            eprintln!(
-                "a process had printed:\n{}",
-                std::fs::read_to_string(&self.logs[1]).unwrap_or_default()
-            );
+            let printed = std::fs::read_to_string(&self.logs[1]).unwrap_or_default();
+            eprintln!("a process had printed:\n{printed}");
         }
     }
 }
@@ -179,6 +211,12 @@ impl Ended {
             );
         }
     }
+}
+
+/// One that a throwaway server's own user can enter.
+pub fn open_folder() -> TempDir {
+    let open_to_all = std::os::unix::fs::PermissionsExt::from_mode(0o755);
+    tempfile::Builder::new().permissions(open_to_all).tempdir().unwrap()
 }
 
 /// The limit only ends a test that would hang.
@@ -214,6 +252,24 @@ pub fn shares(variant: &Value) -> [f64; 4] {
     counts.map(|count| 100.0 * count / counts.iter().sum::<f64>())
 }
 
+/// A figure of each point of the series.
+pub fn series(variant: &Value, path: &str) -> Vec<f64> {
+    variant["series"].as_array().unwrap().iter().map(|point| number(point, path)).collect()
+}
+
+/// When the events or decisions of that kind happened.
+pub fn times_of(list: &Value, kind: &str) -> Vec<f64> {
+    let all = list.as_array().unwrap().iter();
+    all.filter(|item| item["kind"] == kind).map(|item| number(item, "at_s")).collect()
+}
+
+#[track_caller]
+pub fn assert_zero(variant: &Value, paths: &[&str]) {
+    for path in paths {
+        assert_eq!(number(variant, path), 0.0, "{} {path}", variant["name"]);
+    }
+}
+
 pub fn has_kind(list: &Value, kind: &str) -> bool {
     list.as_array().unwrap().iter().any(|item| item["kind"] == kind)
 }
@@ -228,6 +284,11 @@ pub async fn execute(url: &str, sql: &str) {
 
 pub async fn scalar(url: &str, sql: &str) -> i64 {
     connect(url).await.query(sql, &[]).await.unwrap().scalar().unwrap()
+}
+
+/// How often a run of [`ONE_KEY`] has written.
+pub async fn writes(url: &str) -> i64 {
+    scalar(url, "SELECT v FROM kv").await
 }
 
 /// Waits until a run of [`ONE_KEY`] has written so often.
@@ -247,34 +308,21 @@ pub async fn postgres() -> Scratch {
     Scratch::new(db::Engine::Postgres).await
 }
 
+/// A database in which `sql` has been run.
+pub async fn database_after(engine: db::Engine, sql: &str) -> Scratch {
+    let scratch = Scratch::new(engine).await;
+    execute(&scratch.url(), sql).await;
+    scratch
+}
+
+pub fn http_client() -> reqwest::Client {
+    reqwest::Client::builder().no_proxy().build().unwrap()
+}
+
 pub async fn get(url: &str) -> (u16, String) {
-    let response =
-        reqwest::Client::builder().no_proxy().build().unwrap().get(url).send().await.unwrap();
+    let response = http_client().get(url).send().await.unwrap();
     (response.status().as_u16(), response.text().await.unwrap())
 }
-
-/// Makes a test of an `async fn(Engine)` for each engine.
-macro_rules! on_every_engine {
-    ($($test:ident),*) => {$(
-        mod $test {
-            #[tokio::test]
-            async fn postgres() {
-                super::$test(db::Engine::Postgres).await;
-            }
-
-            #[tokio::test]
-            async fn mysql() {
-                super::$test(db::Engine::MySql).await;
-            }
-
-            #[tokio::test]
-            async fn sqlite() {
-                super::$test(db::Engine::Sqlite).await;
-            }
-        }
-    )*};
-}
-pub(crate) use on_every_engine;
 
 /// Runs `script` with `flashbench sql`, and gives the results.
 #[track_caller]
@@ -294,6 +342,13 @@ pub fn faultless(results: &Value) -> &Value {
     let only = &variants(results)[0];
     assert_eq!(only["interactions"]["failed"], 0, "{}", only["interactions"]["failures"]);
     only
+}
+
+#[track_caller]
+pub fn assert_audit_is_clean(variant: &Value) {
+    assert!(number(variant, "consistency.audited") > 0.0);
+    assert_eq!(variant["consistency"]["wrong_hits"], 0);
+    assert_eq!(variant["interactions"]["failed"], 0, "{}", variant["interactions"]["failures"]);
 }
 
 /// The messages of the warnings of that kind, or nothing.

@@ -6,7 +6,7 @@ use db::{Engine, testing::Scratch};
 
 use crate::support::*;
 
-on_every_engine!(
+db::on_every_engine!(
     one_key_gives_the_shares_of_theory,
     a_removed_conflict_shows_as_wrong_hits,
     hidden_writes_invalidate_too
@@ -16,19 +16,15 @@ const COUNTED: &str = "--set duration=10m --set browsers.all.count=1 --set brows
 
 async fn one_key_gives_the_shares_of_theory(engine: Engine) {
     let (dir, scratch) = (TestDir::new(), Scratch::new(engine).await);
-    let results = dir.run(&format!(
+    let only = &dir.run_one(&format!(
         "run kv.toml --db {} {COUNTED} --set browsers.all.interactions=20000",
         scratch.url()
     ));
-    let only = &variants(&results)[0];
     for (found, expected) in shares(only).into_iter().zip([9.0, 81.0, 0.0, 10.0]) {
         assert!((found - expected).abs() < 1.0, "{:?}", shares(only));
     }
     assert_eq!(only["queries"]["outdated"], 0);
-    assert_eq!(
-        scalar(&scratch.url(), "SELECT v FROM kv").await as f64,
-        number(only, "queries.update")
-    );
+    assert_eq!(writes(&scratch.url()).await as f64, number(only, "queries.update"));
 }
 
 async fn a_removed_conflict_shows_as_wrong_hits(engine: Engine) {
@@ -131,7 +127,7 @@ async fn serialization_failures_are_retried_and_counted() {
         dir.run(&format!("sql -f add.sql -c 4 -t 20 --db {url} --set database.retries=200"));
     assert!(number(&results, "variants.0.interactions.retried") > 0.0);
     assert_eq!(number(&results, "variants.0.interactions.ok"), 80.0);
-    assert_eq!(scalar(&url, "SELECT v FROM kv").await, 80);
+    assert_eq!(writes(&url).await, 80);
 }
 
 #[tokio::test]
@@ -159,7 +155,6 @@ async fn an_sql_error_fails_one_transaction_and_is_named() {
 
 #[test]
 fn check_warns_that_scripts_change_data_and_says_why_a_read_is_uncached() {
-    let dir = TestDir::new();
-    dir.write("dice.toml", &ONE_KEY.replace("SELECT v FROM", "SELECT random() FROM"));
+    let dir = TestDir::with("dice.toml", &ONE_KEY.replace("SELECT v FROM", "SELECT random() FROM"));
     dir.expect(0, "check dice.toml").says(&["do change your data", "read_1", "random"]);
 }

@@ -34,15 +34,13 @@ fn each_mode_keeps_its_bound_on_staleness() {
 
 #[test]
 fn a_transaction_pays_a_round_trip_for_each_statement_and_counts_only_its_queries() {
-    let dir = TestDir::new();
-    dir.write("setup.sql", "CREATE TABLE kv (v INT); INSERT INTO kv VALUES (0);");
+    let dir = TestDir::with("setup.sql", "CREATE TABLE kv (v INT); INSERT INTO kv VALUES (0);");
     dir.write(
         "add.sql",
         "BEGIN;\nSELECT v FROM kv;\n\\sleep 50 ms\nUPDATE kv SET v = v + 1;\nCOMMIT;",
     );
     let options = "--set clock=virtual --set topology.wan_rtt=100ms --set cache.mode=flashcbc --set workload.setup_file=setup.sql";
-    let results = dir.run(&format!("sql -f add.sql -c 2 -t 5 {options}"));
-    let only = &variants(&results)[0];
+    let only = &dir.run_one(&format!("sql -f add.sql -c 2 -t 5 {options}"));
     assert_eq!(
         ["miss", "bypassed", "hit", "update"].map(|kind| number(&only["queries"], kind)),
         [10.0, 10.0, 0.0, 10.0]
@@ -76,8 +74,12 @@ fn costs_come_from_a_saved_run_and_queue_for_the_origins_workers() {
 
 #[test]
 fn repeats_go_round_the_variants_of_a_sweep_each_with_its_own_seed() {
-    let dir = TestDir::new();
-    dir.write("sweep.toml", &format!("clock = \"virtual\"\nrepeat = 2\n{ONE_KEY}\n[sweep]\n\"cache.tti\" = [\"0s\", \"never\"]"));
+    let dir = TestDir::with(
+        "sweep.toml",
+        &format!(
+            "clock = \"virtual\"\nrepeat = 2\n{ONE_KEY}\n[sweep]\n\"cache.tti\" = [\"0s\", \"never\"]"
+        ),
+    );
     let results = dir.run("run sweep.toml");
     let order: Vec<_> = (variants(&results).iter())
         .map(|variant| {

@@ -5,7 +5,7 @@ use serde_json::Value;
 
 use crate::support::*;
 
-on_every_engine!(
+db::on_every_engine!(
     every_cache_mode_is_right_by_its_audit,
     no_purchase_is_lost_under_contention,
     rubbos_has_no_wrong_hits
@@ -100,9 +100,7 @@ async fn no_purchase_is_lost_under_contention(engine: Engine) {
     );
     dir.expect(0, &format!("load rush.toml --db {url}"));
     let before = scalar(&url, "SELECT count(*) FROM orders").await;
-    let results = dir.run(&format!("run rush.toml --db {url}"));
-
-    let rush = &variants(&results)[0];
+    let rush = &dir.run_one(&format!("run rush.toml --db {url}"));
     assert_sound(rush);
     let purchases = number(rush, "interactions.by_name.buy_confirm.ok") as i64;
     assert!(purchases > 150);
@@ -114,9 +112,8 @@ async fn no_purchase_is_lost_under_contention(engine: Engine) {
 
 async fn rubbos_has_no_wrong_hits(engine: Engine) {
     let (dir, scratch) = (TestDir::new(), Scratch::new(engine).await);
-    let sizes = "--set workload.users=200 --set workload.stories=300 --set workload.comments=1500";
     let results = dir.run(&format!(
-        "run rubbos-flash-crowd --audit --db {} {sizes} {}",
+        "run rubbos-flash-crowd --audit --db {} {SMALL_BOARD} {}",
         scratch.url(),
         counted_crowd(40, 40)
     ));
