@@ -1,4 +1,4 @@
-//! Reads text files as people save them.
+//! Reads text files as people save them, and has what several workloads do with text.
 
 use std::{io::Read, path::Path};
 
@@ -16,6 +16,21 @@ pub enum CodePage {
     /// Read it as Windows-1252, for a caller that knows or checks that such letters are only in
     /// labels and comments.
     Guess,
+}
+
+/// The start of `text` on one line, short enough for a message.
+pub fn excerpt(text: &str, most_letters: usize) -> String {
+    let mut letters = text.split_whitespace().flat_map(|word| " ".chars().chain(word.chars()));
+    let line: String = letters.by_ref().skip(1).take(most_letters).collect();
+    if letters.next().is_some() { line + "…" } else { line }
+}
+
+/// The least text above all that start with `prefix`. There is none for an empty one.
+pub fn first_text_past(prefix: &str) -> Option<String> {
+    let mut end = prefix.trim_end_matches(char::MAX).to_owned();
+    let last = end.pop()?;
+    end.extend((last..=char::MAX).nth(1));
+    Some(end)
 }
 
 /// A file's text, with LF line ends and no byte-order mark.

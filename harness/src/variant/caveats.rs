@@ -78,10 +78,5 @@ impl PreparedVariant {
 }
 
 pub fn excerpt(sql: &str) -> String {
-    let words: Vec<_> = sql.split_whitespace().collect();
-    let line = words.join(" ");
-    match line.char_indices().nth(80) {
-        Some((end, _)) => format!("{}…", &line[..end]),
-        None => line,
-    }
+    workload::text::excerpt(sql, 80)
 }

@@ -47,7 +47,7 @@ struct Form {
 pub async fn show(request: &mut PageRequest<'_>) -> Result<Page> {
     let kind = request.number_or("type", 0..=2, 0)? as usize;
     let word = request.text_or_empty("search", TITLE_CHARS)?;
-    let Some(end) = first_text_past(&word) else {
+    let Some(end) = workload::text::first_text_past(&word) else {
         return render(Form { frame: request.frame });
     };
     request.frame.state = State::SEARCHES[kind];
@@ -63,12 +63,4 @@ pub async fn show(request: &mut PageRequest<'_>) -> Result<Page> {
         identity: &[("type", &kind.to_string()), ("search", &word)],
     };
     listing.show(request).await
-}
-
-/// The least text above all that start with `prefix`. There is none for an empty one.
-fn first_text_past(prefix: &str) -> Option<String> {
-    let mut end = prefix.trim_end_matches(char::MAX).to_owned();
-    let last = end.pop()?;
-    end.extend((last..=char::MAX).nth(1));
-    Some(end)
 }

@@ -24,13 +24,6 @@ impl Source {
     }
 }
 
-/// The start of `text` on one line, short enough for a message.
 pub(crate) fn excerpt(text: &str) -> String {
-    const LETTERS: usize = 120;
-    let mut letters = text.split_whitespace().flat_map(|word| " ".chars().chain(word.chars()));
-    let mut line: String = letters.by_ref().skip(1).take(LETTERS).collect();
-    if letters.next().is_some() {
-        line.push('…');
-    }
-    line
+    workload::text::excerpt(text, 120)
 }

@@ -29,22 +29,14 @@ pub async fn serve(shop: &Shop, request: PageRequest<'_>, db: &mut Session) -> R
     let text = request.form.text("search_string", 1..=60)?;
     let (query, params) =
         match request.form.one_of("search_type", &["author", "title", "subject"])? {
-            "author" => (&BY_AUTHOR, params![text, after_all_starting_with(text)].to_vec()),
+            "author" => {
+                let end = workload::text::first_text_past(text).unwrap_or_default();
+                (&BY_AUTHOR, params![text, end].to_vec())
+            }
             "title" => (&BY_TITLE, vec![containing(text).into()]),
             _ => (&BY_SUBJECT, vec![text.into()]),
         };
     list::serve(shop, &request, db, text, query, &params).await
-}
-
-fn after_all_starting_with(prefix: &str) -> String {
-    let mut bound = prefix.to_owned();
-    while let Some(last) = bound.pop() {
-        if let Some(next) = (last..=char::MAX).nth(1) {
-            bound.push(next);
-            break;
-        }
-    }
-    bound
 }
 
 fn containing(text: &str) -> String {
