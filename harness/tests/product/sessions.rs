@@ -35,7 +35,8 @@ async fn tenants_get_their_own_rows_from_the_cache_and_the_audit_agrees() {
 
 #[tokio::test]
 async fn a_setting_that_equals_the_default_shares_results_with_clients_that_set_nothing() {
-    let (dir, scratch) = (TestDir::new(), database_after(Engine::Postgres, KV).await);
+    let (dir, scratch) = (TestDir::new(), postgres().await);
+    execute(&scratch.url(), KV).await;
     let script =
         "SELECT v FROM kv;\nSELECT set_config('TimeZone', current_setting('TimeZone'), false);";
     let results = run_script(&dir, &scratch.url(), script, &format!("-t 5 {CACHE}"));
@@ -107,7 +108,8 @@ async fn discarding_and_deallocating_leave_our_statements_working() {
 }
 
 async fn a_changed_table_gives_its_new_columns(engine: Engine) {
-    let (dir, scratch) = (TestDir::new(), database_after(engine, KV).await);
+    let (dir, scratch) = (TestDir::new(), Scratch::new(engine).await);
+    execute(&scratch.url(), KV).await;
     let rename = |from, to| format!("ALTER TABLE kv RENAME COLUMN {from} TO {to};\n");
     let reads = "\\set a 0\n\\set k :k + 1\nALTER TABLE kv ADD COLUMN c:k INT;\n".to_owned()
         + "\\if :k % 2\n"
@@ -122,7 +124,8 @@ async fn a_changed_table_gives_its_new_columns(engine: Engine) {
 }
 
 async fn equal_statements_share_results(engine: Engine) {
-    let (dir, scratch) = (TestDir::new(), database_after(engine, KV).await);
+    let (dir, scratch) = (TestDir::new(), Scratch::new(engine).await);
+    execute(&scratch.url(), KV).await;
     let script = "\\set n :n + 1\n\\set m :n\nSELECT v FROM kv WHERE id = :n;\nSELECT v\n  FROM kv WHERE id=:m;";
     let results = run_script(&dir, &scratch.url(), script, &format!("-t 50 -D n=0 {CACHE}"));
     let by_template = &faultless(&results)["queries"]["by_template"];
@@ -134,7 +137,8 @@ async fn equal_statements_share_results(engine: Engine) {
 
 #[tokio::test]
 async fn mysql_warnings_are_those_of_the_clients_own_last_statement() {
-    let (dir, scratch) = (TestDir::new(), database_after(Engine::MySql, KV).await);
+    let (dir, scratch) = (TestDir::new(), Scratch::new(Engine::MySql).await);
+    execute(&scratch.url(), KV).await;
     let script = "\\set Code 0\nSELECT v / (:client_id % 2) FROM kv WHERE id = 1;\nSHOW WARNINGS \\aset\n\
                   \\set ok 1 / (CASE WHEN :Code = 1365 * (1 - :client_id % 2) THEN 1 ELSE 0 END)";
     let arguments = format!("-c 4 -t 20 --set database.connections=2 {CACHE}");
@@ -145,7 +149,8 @@ async fn mysql_warnings_are_those_of_the_clients_own_last_statement() {
 
 #[tokio::test]
 async fn mysql_rows_read_uncommitted_are_not_cached() {
-    let (dir, scratch) = (TestDir::new(), database_after(Engine::MySql, KV).await);
+    let (dir, scratch) = (TestDir::new(), Scratch::new(Engine::MySql).await);
+    execute(&scratch.url(), KV).await;
     let script = "SET SESSION TRANSACTION ISOLATION LEVEL READ UNCOMMITTED;\nSELECT v FROM kv;";
     let results = run_script(&dir, &scratch.url(), script, &format!("-t 5 {CACHE}"));
     assert_eq!(faultless(&results)["queries"]["bypassed"], 5);

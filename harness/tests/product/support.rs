@@ -308,13 +308,6 @@ pub async fn postgres() -> Scratch {
     Scratch::new(db::Engine::Postgres).await
 }
 
-/// A database in which `sql` has been run.
-pub async fn database_after(engine: db::Engine, sql: &str) -> Scratch {
-    let scratch = Scratch::new(engine).await;
-    execute(&scratch.url(), sql).await;
-    scratch
-}
-
 pub fn http_client() -> reqwest::Client {
     reqwest::Client::builder().no_proxy().build().unwrap()
 }
