@@ -51,7 +51,7 @@ pub use statement::Statement;
 pub use value::{Date, DateTime, Decimal, Type, Value};
 
 /// Sixteen hex digits that nobody else can guess, for names and passwords.
-fn random_token() -> String {
+pub fn random_token() -> String {
     use std::hash::{BuildHasher, RandomState};
     format!("{:016x}", RandomState::new().hash_one(std::process::id()))
 }

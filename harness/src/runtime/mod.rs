@@ -18,6 +18,5 @@ pub use stop::Stop;
 
 /// 32 hex digits that nobody else can guess.
 pub fn token() -> String {
-    use std::hash::{BuildHasher, RandomState};
-    format!("{:016x}{:016x}", RandomState::new().hash_one(0), RandomState::new().hash_one(1))
+    db::random_token() + &db::random_token()
 }
