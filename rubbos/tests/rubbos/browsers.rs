@@ -4,7 +4,7 @@ use flashbench_rubbos::{Mix, Settings};
 use proptest::{prelude::*, strategy::ValueTree, test_runner::TestRunner};
 use workload::{BoxFuture, Browser, Error, Page, Popularity, Result, Site, Visitor, Work, seeded};
 
-use crate::{broken, embedded, load, small, table, tour, values};
+use crate::{broken, embedded, small, table, tour, values};
 
 /// Notes what a browser asks for, and may spoil the answers.
 struct Watched<'a> {
