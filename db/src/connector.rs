@@ -2,6 +2,7 @@
 
 use std::{sync::Arc, time::Duration};
 
+use futures_util::future::BoxFuture;
 use tokio::time::{Instant, sleep, timeout_at};
 
 use crate::{
@@ -118,18 +119,21 @@ impl Connector {
         }
     }
 
-    pub async fn connect(&self) -> Result<Connection> {
-        // Boxed, because logging in takes kilobytes of state that every caller's future would carry.
-        let driver = match &*self.target {
-            Target::Postgres(server) => {
-                Driver::Postgres(Box::pin(postgres::Session::open(server)).await?)
-            }
-            Target::MySql(server) => Driver::MySql(Box::pin(mysql::Session::open(server)).await?),
-            Target::Sqlite(file) => Driver::Sqlite(
-                sqlite::Session::open(file.clone(), self.inline, self.query_timeout).await?,
-            ),
-        };
-        Ok(Connection::new(driver, self.clone()))
+    /// Boxed, or every caller's future would carry kilobytes of state, and every crate its code.
+    #[inline(never)]
+    pub fn connect(&self) -> BoxFuture<'_, Result<Connection>> {
+        Box::pin(async {
+            let driver = match &*self.target {
+                Target::Postgres(server) => {
+                    Driver::Postgres(postgres::Session::open(server).await?)
+                }
+                Target::MySql(server) => Driver::MySql(mysql::Session::open(server).await?),
+                Target::Sqlite(file) => Driver::Sqlite(
+                    sqlite::Session::open(file.clone(), self.inline, self.query_timeout).await?,
+                ),
+            };
+            Ok(Connection::new(driver, self.clone()))
+        })
     }
 
     /// Succeeds once that session can commit nothing more, ending it if need be. After an error,

@@ -8,7 +8,7 @@ use std::{
     sync::{Once, OnceLock},
 };
 
-use futures_util::FutureExt;
+use futures_util::{FutureExt, future::BoxFuture};
 use mysql_async::{
     ClientIdentity, Conn, DriverError, IoError, OptsBuilder, SslOpts, prelude::Queryable,
 };
@@ -45,8 +45,8 @@ impl Server {
         self.settled.get().map(Option::is_some)
     }
 
-    pub async fn log_in(&self) -> Result<Conn> {
-        net::reach(&self.address, |peers| async move {
+    pub fn log_in(&self) -> BoxFuture<'_, Result<Conn>> {
+        Box::pin(net::reach(&self.address, move |peers| async move {
             let settled = self.settled.get();
             let error = match self.try_log_in(&peers, settled.unwrap_or(&self.tls)).await {
                 Ok(connection) => return Ok(connection),
@@ -65,8 +65,7 @@ impl Server {
                 _ => return Err(self.explain(error)),
             };
             self.try_log_in(&peers, &other_way).await.map_err(|error| self.explain(error))
-        })
-        .await
+        }))
     }
 
     async fn try_log_in(

@@ -2,7 +2,7 @@
 
 use std::collections::BTreeMap;
 
-use super::latency::Latency;
+use super::Latency;
 
 /// Declares a struct that merges field by field, and whose `u64` fields are its counters. A field
 /// that does not add up names its own way: `pub peak: u64 = max`.

@@ -5,8 +5,6 @@ mod content;
 mod disk;
 mod figures;
 mod generator;
-mod hdr;
-mod latency;
 pub mod merge;
 mod mirrors;
 mod placement;
@@ -26,7 +24,7 @@ pub use figures::{
     TemplateFigures,
 };
 pub use generator::*;
-pub use latency::Latency;
+pub use histogram::Latency;
 pub use mirrors::*;
 pub use placement::*;
 pub use replica::*;

@@ -1,7 +1,11 @@
+//! Every request passes through here, so it is a crate apart from `reports`, which is not optimised.
+
+mod hdr;
+
 use foldhash::HashMap;
 use serde::{Deserialize, Deserializer, Serialize, Serializer, de};
 
-use super::hdr::{self, Bucket};
+use hdr::Bucket;
 
 const NANOS_PER_MS: f64 = 1e6;
 const MOST_RECENT: usize = 4096;
@@ -102,7 +106,7 @@ impl Latency {
     }
 
     /// For each occupied bucket: its value in ms, and the share of the samples up to it.
-    pub(crate) fn cumulative(&self) -> Vec<(f64, f64)> {
+    pub fn cumulative(&self) -> Vec<(f64, f64)> {
         let mut seen = 0.0;
         let step = |(bucket, count): (Bucket, u64)| {
             seen += count as f64;
@@ -113,7 +117,7 @@ impl Latency {
     }
 
     /// Base64 of HdrHistogram's V2 compressed encoding, in nanoseconds.
-    pub(crate) fn histogram(&self) -> String {
+    pub fn histogram(&self) -> String {
         match &self.store {
             Store::Encoded { histogram, .. } if self.recent.is_empty() => histogram.to_string(),
             _ => hdr::encode(&self.buckets()),
