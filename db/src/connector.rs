@@ -120,7 +120,6 @@ impl Connector {
     }
 
     /// Boxed, or every caller's future would carry kilobytes of state, and every crate its code.
-    #[inline(never)]
     pub fn connect(&self) -> BoxFuture<'_, Result<Connection>> {
         Box::pin(async {
             let driver = match &*self.target {
