@@ -6,6 +6,7 @@
 //!
 //! Internal to flashbench, with no stable interface.
 
+pub mod activity;
 pub mod catalogue;
 mod claim;
 mod connection;
@@ -13,6 +14,7 @@ mod connector;
 mod data;
 mod database;
 mod error;
+mod explain;
 mod info;
 mod location;
 mod mysql;

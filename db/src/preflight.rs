@@ -7,6 +7,8 @@ use crate::{Connection, ConnectionId, Connector, Engine, Error, Result, Rows, ne
 #[derive(Clone, Copy, Debug, Default)]
 pub struct Needs {
     pub connections: usize,
+    /// Further connections, which prepare nothing.
+    pub watchers: usize,
     /// Prepared on each connection.
     pub statements: usize,
     pub creates_tables: bool,
@@ -17,7 +19,7 @@ pub struct Needs {
 impl Needs {
     /// Beside the run's, one holds the claim, and one loads, inspects or cancels.
     fn all_connections(self) -> usize {
-        self.connections.saturating_add(2)
+        self.connections.saturating_add(2 + self.watchers)
     }
 }
 

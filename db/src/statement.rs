@@ -75,6 +75,11 @@ impl Statement {
         }
     }
 
+    /// As the server gets it, but for its parameters.
+    pub fn text(&self) -> &str {
+        &self.sql
+    }
+
     /// Locks the rows that this SELECT reads. SQLite's transactions lock everything anyway.
     pub fn for_update(self) -> Self {
         if self.engine == Engine::Sqlite { self } else { self.followed_by("FOR UPDATE") }

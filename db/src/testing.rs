@@ -6,7 +6,7 @@ use crate::{
     Address, Connector, Database, Engine, Location, Result, params, random_token, throwaway,
 };
 
-/// All that docs/databases.md asks for.
+/// All that docs/reference/databases.md asks for.
 const MYSQL_PRIVILEGES: &str = "SELECT, INSERT, UPDATE, DELETE, CREATE, ALTER, DROP";
 
 /// A fresh database on the shared test servers, and an ordinary user who has only the documented

@@ -39,7 +39,8 @@ impl Auditor {
             tokio::spawn(async move {
                 let (pool, cases, RunContext { prepared, clock, recorder, .. }) = &*shared;
                 while let Some(case) = async { cases.lock().await.recv().await }.await {
-                    let Ok(mut connection) = pool.lease(slot, &case.settings, clock, 0).await
+                    let Ok(mut connection) =
+                        pool.lease(slot, &case.settings, clock, 0, &mut 0).await
                     else {
                         continue;
                     };

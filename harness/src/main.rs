@@ -6,7 +6,7 @@
 //! - run
 //! - cluster
 //! - node
-//! - adapt, audit, mirrors, trace
+//! - adapt, audit, mirrors, sampler, trace
 //! - load
 //! - edge
 //! - origin
@@ -26,6 +26,7 @@ mod node;
 mod origin;
 mod run;
 mod runtime;
+mod sampler;
 mod trace;
 mod variant;
 

@@ -3,6 +3,7 @@
 use std::{
     net::{Ipv4Addr, SocketAddr},
     sync::Arc,
+    time::Duration,
 };
 
 use axum::Router;
@@ -23,12 +24,17 @@ use crate::{
         ClientThreads, Clock, Envelope, Failure, MILLISECOND, Nanos, Outbox, Result, SECOND, Stop,
         nanos, threads, web,
     },
+    sampler::Sampler,
     variant::{PreparedVariant, RunContext},
 };
 
 /// How long a commit may take to reach the ledger from another machine, and from another thread.
 pub const LEDGER_DELAY: Nanos = 2 * SECOND;
 const LOCAL_LEDGER_DELAY: Nanos = 500 * MILLISECOND;
+
+const MOST_PLANS: usize = 5;
+/// For all of them. An EXPLAIN waits for a table's lock as the statement would.
+const EXPLAIN_TIME: Duration = Duration::from_secs(2);
 
 #[derive(Clone, Debug, Serialize, Deserialize)]
 pub struct Assignment {
@@ -45,6 +51,8 @@ pub struct Setup {
     /// Where the first edge listens, if edges speak HTTP.
     pub listen: SocketAddr,
     pub audit: bool,
+    /// Whether this process watches the server.
+    pub samples: bool,
     pub trace: Option<Arc<dyn QueryObserver>>,
     /// Has the servers count what they are asked, where no browser of ours does.
     pub requests: Option<Arc<Requests>>,
@@ -86,6 +94,9 @@ pub struct Node {
     pub adapter: Option<Arc<Adapter>>,
     pub collector: Arc<Mutex<Collector>>,
     auditor: Option<Arc<Auditor>>,
+    _sampler: Option<Sampler>,
+    /// Any edge of this process, and whether it is told of all the requests that miss the goal.
+    explainer: Option<(Arc<Edge>, bool)>,
     disk_meter: Option<Arc<DiskMeter>>,
     files: Option<Arc<FileService>>,
     live: Arc<Mutex<Live>>,
@@ -109,7 +120,16 @@ impl Setup {
         let edges = (0..prepared.settings.topology.edges).collect();
         let assignment = Assignment { edges, browsers: Share::all(), invalidator: true };
         let listen = (Ipv4Addr::LOCALHOST, 0).into();
-        Self { prepared, connector, assignment, listen, audit: false, trace: None, requests: None }
+        Self {
+            prepared,
+            connector,
+            assignment,
+            listen,
+            audit: false,
+            samples: false,
+            trace: None,
+            requests: None,
+        }
     }
 
     fn serve(
@@ -198,6 +218,8 @@ impl Ready {
         let transports = load::transports(prepared, &edges, &addresses)?;
 
         clock.sleep_until(0).await;
+        let sampler = setup.samples.then(|| Sampler::start(&context, setup.connector.clone()));
+        let explainer = edges.first().map(|edge| (edge.clone(), uplink.is_none()));
         let disk_meter = DiskMeter::start(&edges, &clock, window.warmup);
         let router = MessageRouter::start(&context, &edges, assignment.invalidator, outbox);
         let adapting = edges
@@ -241,6 +263,8 @@ impl Ready {
             adapter,
             collector,
             auditor,
+            _sampler: sampler.transpose()?,
+            explainer,
             disk_meter,
             files,
             live,
@@ -259,6 +283,28 @@ impl Node {
             auditor.finish(&self.context, deadline).await;
         }
         Ok(ending)
+    }
+
+    /// Gets the plans that a verdict may want to show. Call it once no browser is left anywhere.
+    pub async fn explain(&self) {
+        let RunContext { prepared, clock, recorder, .. } = &self.context;
+        let wanted = prepared.settings.database.sample && !clock.is_virtual();
+        let Some((edge, sees_all)) = self.explainer.as_ref().filter(|_| wanted) else { return };
+        let (costliest, has_missed) = {
+            let mut collector = self.collector.lock();
+            collector.collect(clock.now());
+            collector.costliest(MOST_PLANS)
+        };
+        if has_missed || !sees_all || prepared.settings.search.is_some() {
+            let all = async {
+                for template in costliest {
+                    let Some(plan) = edge.explain(template).await else { continue };
+                    recorder
+                        .observe(move |timeline| _ = timeline.plans.insert(template as u32, plan));
+                }
+            };
+            let _ = tokio::time::timeout(EXPLAIN_TIME, all).await;
+        }
     }
 
     /// Judges the last hits. Call it once no browser is left anywhere.

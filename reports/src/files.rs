@@ -7,7 +7,7 @@ use std::path::Path;
 use serde::{Deserialize, Serialize};
 use serde_json::ser::Formatter;
 
-use crate::{Error, FORMAT, Result, Results};
+use crate::{Error, FORMAT, Result, Results, verdict};
 
 const RESULTS_FILE: &str = "results.json";
 const MAX_BYTES: u64 = 2 << 30;
@@ -34,8 +34,24 @@ impl Results {
         match header.format {
             0 => Err(damaged("there is no format 0".into())),
             found if found > FORMAT.into() => Err(Error::NewerFormat { path, found }),
-            _ => serde_json::from_slice(json).map_err(|error| damaged(error.to_string())),
+            _ => match serde_json::from_slice(json) {
+                Ok(results) => Ok(Self::completed(results)),
+                Err(error) => Err(damaged(error.to_string())),
+            },
         }
+    }
+
+    /// With what is never saved, and what was not yet.
+    fn completed(mut self) -> Self {
+        let terms = self.terms();
+        for variant in &mut self.variants {
+            variant.terms = terms;
+            if variant.verdict.is_none() && variant.placement.is_none() {
+                let verdict = verdict::from_series(variant, verdict::goal_of(variant));
+                variant.verdict = Some(verdict).filter(|verdict| !verdict.phases.is_empty());
+            }
+        }
+        self
     }
 
     /// Writes results.json into `dir`, which is made if need be.

@@ -66,6 +66,7 @@ fn example_variant(names: &Names) -> Variant {
     let mut variant = Variant { cluster: Some(Cluster::default()), ..Variant::default() };
     let has = |section| names.sections.contains(&section);
     variant.placement = has("placement").then(Default::default);
+    variant.verdict = (!has("placement")).then(Default::default);
     variant.search = has("search").then(Default::default);
     let measured = &mut variant.measured;
     measured.adapt = has("adapt").then(Default::default);
@@ -94,7 +95,13 @@ pub(crate) fn metrics(variant: &Variant) -> Map<Option<f64>> {
     for (name, section) in sections.into_iter().filter(|(_, section)| !section.is_null()) {
         add(name, section);
     }
-    found.retain(|path, _| !path.ends_with(".within_limit"));
+    if let Some(verdict) = &variant.verdict {
+        found.insert("verdict.recovery_s".into(), verdict.recovery_s);
+        found.insert("verdict.unavailable_s".into(), verdict.unavailable_s);
+    }
+    let of_broken_step =
+        |path: &str| path.starts_with("search.broken") || path.starts_with("search.cause");
+    found.retain(|path, _| !path.ends_with(".within_limit") && !of_broken_step(path));
     if variant.placement.is_some() {
         found.retain(|path, _| crate::Placement::measures(path));
     }

@@ -10,18 +10,24 @@ macro_rules! for_each_mode {
         $callback! {
             $($argument)*
             None "none" direct { answers_reads: false, promises_own_writes: true, }
-            GlobecbcStrong "globecbc-strong" content_blind { protocol: Some(Protocol::Strong), }
-            GlobecbcWeak "globecbc-weak" content_blind { protocol: Some(Protocol::Weak), }
-            Flashcbc "flashcbc" content_blind {
-                protocol: Some(Protocol::FlashCbc), promises_own_writes: true,
+            GlobecbcStrong "globecbc-strong" content_blind {
+                title: "strong GlobeCBC", protocol: Some(Protocol::Strong),
             }
-            Ttl "ttl" content_blind { protocol: Some(Protocol::Ttl), keys: &["cache.ttl"], }
+            GlobecbcWeak "globecbc-weak" content_blind {
+                title: "weak GlobeCBC", protocol: Some(Protocol::Weak),
+            }
+            Flashcbc "flashcbc" content_blind {
+                title: "FlashCBC", protocol: Some(Protocol::FlashCbc), promises_own_writes: true,
+            }
+            Ttl "ttl" content_blind {
+                title: "a TTL cache", protocol: Some(Protocol::Ttl), keys: &["cache.ttl"],
+            }
             Replica "replica" replica {
-                needs_replicas: true, can_adapt: false, section: Some("replica"),
+                title: "a replica", needs_replicas: true, can_adapt: false, section: Some("replica"),
             }
             ContentAware "content-aware" content_aware {
-                protocol: Some(Protocol::Strong), has_local_database: true, can_adapt: false,
-                section: Some("content_aware"),
+                title: "a content-aware cache", protocol: Some(Protocol::Strong),
+                has_local_database: true, can_adapt: false, section: Some("content_aware"),
             }
         }
     };
@@ -38,6 +44,8 @@ pub enum Protocol {
 }
 
 pub struct ModeAbilities {
+    /// Its name in a sentence.
+    pub title: &'static str,
     /// `None` if edges have no cache.
     pub protocol: Option<Protocol>,
     /// Whether a read may be answered by anything but the origin.
@@ -56,6 +64,7 @@ pub struct ModeAbilities {
 
 impl ModeAbilities {
     const USUAL: Self = Self {
+        title: "a cache",
         protocol: None,
         answers_reads: true,
         promises_own_writes: false,

@@ -5,7 +5,7 @@ use serde::{Deserialize, Serialize};
 
 use crate::metric::metrics;
 use crate::setup::grouped;
-use crate::{Map, Variant, Verdict, record::holds};
+use crate::{Map, ThresholdCheck, Variant, record::holds};
 
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
 pub struct Threshold {
@@ -26,12 +26,12 @@ impl Threshold {
         above_min.min(self.max.map_or(f64::INFINITY, |max| max - value))
     }
 
-    fn judge(&self, label: &str, repeats: &[Map<Option<f64>>]) -> Verdict {
+    fn judge(&self, label: &str, repeats: &[Map<Option<f64>>]) -> ThresholdCheck {
         let values: Option<Vec<f64>> =
             repeats.iter().map(|metrics| *metrics.get(&self.metric)?).collect();
         let value =
             values.into_iter().flatten().min_by(|&a, &b| self.margin(a).total_cmp(&self.margin(b)));
-        Verdict {
+        ThresholdCheck {
             metric: self.metric.clone(),
             variant: label.into(),
             min: self.min,
@@ -44,7 +44,7 @@ impl Threshold {
 }
 
 /// A threshold whose variant did not run gets no verdict.
-pub fn judge(thresholds: &[Threshold], variants: &[Variant]) -> Vec<Verdict> {
+pub fn judge(thresholds: &[Threshold], variants: &[Variant]) -> Vec<ThresholdCheck> {
     let mut verdicts = Vec::new();
     for (_, repeats) in grouped(variants, |&variant| (&variant.name, &variant.settings)) {
         let first = repeats[0];

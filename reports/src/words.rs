@@ -61,6 +61,11 @@ pub fn percent(share: f64) -> String {
     if share > 0.0 && share < 0.0005 { "<0.1%".into() } else { format!("{:.1}%", 100.0 * share) }
 }
 
+/// `90%`, for a share that is an estimate.
+pub fn whole_percent(share: f64) -> String {
+    format!("{:.0}%", 100.0 * share)
+}
+
 /// `12.3 ms`, `1.50 s`
 pub fn duration(ms: f64) -> String {
     if ms < 999.5 { format!("{} ms", number(ms)) } else { format!("{} s", number(ms / 1e3)) }
@@ -90,6 +95,17 @@ pub fn list(items: &[impl AsRef<str>], most: usize) -> String {
         Some((last, rest)) if !rest.is_empty() => format!("{} and {last}", rest.join(", ")),
         _ => shown.concat(),
     }
+}
+
+/// `variant "none"`: a bare name can read as a word of the sentence.
+pub fn variants(labels: &[impl AsRef<str>]) -> String {
+    let quoted: Vec<_> = labels.iter().map(|label| format!("\"{}\"", label.as_ref())).collect();
+    format!("variant{} {}", if labels.len() == 1 { "" } else { "s" }, list(&quoted, 4))
+}
+
+pub(crate) fn capitalised(text: &str) -> String {
+    let mut letters = text.chars();
+    letters.next().into_iter().flat_map(char::to_uppercase).chain(letters).collect()
 }
 
 pub fn database(url: &str, server: &str, tls: Option<bool>) -> String {

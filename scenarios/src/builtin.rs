@@ -13,14 +13,15 @@ macro_rules! embed {
     };
 }
 
-/// To add one, put NAME.toml in builtin/ and NAME here.
+/// To add one, put NAME.toml in builtin/ and NAME here. The everyday ones come first.
 #[rustfmt::skip]
 const BUILTINS: &[Builtin] = embed![
-    "flash-crowd",
+    "spike",
+    "sql-example",
     "tpcw",
+    "flash-crowd",
     "rubbos",
     "rubbos-flash-crowd",
-    "sql-example",
     "adaptive",
     "paper-cache-size",
     "paper-tti",

@@ -8,6 +8,7 @@
 
 mod builtin;
 mod expand;
+mod flags;
 pub mod from_crowd;
 mod outline;
 mod overrides;
@@ -29,8 +30,9 @@ pub use config::units::{
     bandwidth_text, duration_text, parse_duration, size as parse_size, size_text,
 };
 pub use config::{Error, Result, limits};
+pub use flags::Flags;
 pub use plan::Plan;
 pub use reports::{App, Clock, Mode, for_each_mode};
-pub use scenario::{Scenario, from_value, load};
+pub use scenario::{Scenario, from_value, from_value_with, load, load_with};
 pub use schema::json_schema;
 pub use settings::*;

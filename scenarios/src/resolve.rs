@@ -95,6 +95,23 @@ fn dependent_defaults(settings: &mut Settings, tree: &Node) {
     if settings.cache.bytes.is_some() && unwritten("cache.entries".into()) {
         settings.cache.entries = None;
     }
+    if let Some(goal) = settings.goal {
+        fn inherit<T>(key: &str, own: &mut T, from_goal: T, tree: &Node) {
+            if tree.find(&Key::parse(key)).is_none() {
+                *own = from_goal;
+            }
+        }
+        if let Some(search) = &mut settings.search {
+            inherit("search.latency", &mut search.latency, goal.latency, tree);
+            inherit("search.percentile", &mut search.percentile, Some(goal.percentile), tree);
+            inherit("search.errors", &mut search.errors, goal.errors, tree);
+        }
+        if let Some(adapt) = &mut settings.adapt {
+            let shortest = Duration::from_millis(1);
+            inherit("adapt.latency", &mut adapt.latency, goal.latency.max(shortest), tree);
+            inherit("adapt.percentile", &mut adapt.percentile, goal.percentile, tree);
+        }
+    }
     for group in &mut settings.browsers {
         if group.rate.is_none() {
             group.count.get_or_insert(Group::DEFAULT_COUNT);

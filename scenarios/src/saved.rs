@@ -77,7 +77,15 @@ fn leave_out_varying_defaults(
     drafts: &[Draft],
 ) {
     let thinks = base.browsers.iter().map(|group| Key::from(["browsers", &group.name, "think"]));
-    for key in thinks.chain(["cache.entries".into(), "topology.transport".into()]) {
+    let of_goal = [
+        "search.latency",
+        "search.percentile",
+        "search.errors",
+        "adapt.latency",
+        "adapt.percentile",
+    ];
+    let others = ["cache.entries", "topology.transport"].into_iter().chain(of_goal);
+    for key in thinks.chain(others.map(Key::from)) {
         let (field, section) = key.split_last().expect("none of these keys is empty");
         let value = settings.find(&key).map(Node::to_json);
         let differs = |draft: &Draft| {

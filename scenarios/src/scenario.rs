@@ -9,7 +9,9 @@ use crate::outline::Outline;
 use crate::resolve::Resolver;
 use crate::rules::Rules;
 use crate::saved::SavedScenario;
-use crate::{Plan, Settings, builtin, builtins, expand, overrides, syntax, thresholds, unused};
+use crate::{
+    Flags, Plan, Settings, builtin, builtins, expand, overrides, syntax, thresholds, unused,
+};
 
 #[derive(Clone, Debug)]
 pub struct Scenario {
@@ -30,6 +32,10 @@ pub struct Scenario {
 
 /// Loads a file or a built-in. `sets` are `KEY=VALUE` arguments, of which the last wins.
 pub fn load(name_or_path: &str, sets: &[String]) -> Result<Scenario> {
+    load_with(name_or_path, sets, &Flags::default())
+}
+
+pub fn load_with(name_or_path: &str, sets: &[String], flags: &Flags) -> Result<Scenario> {
     let path = Path::new(name_or_path);
     let is_file = path.exists() && !path.is_dir();
     let builtin = builtin::find(name_or_path);
@@ -43,7 +49,7 @@ pub fn load(name_or_path: &str, sets: &[String]) -> Result<Scenario> {
             builtin.name
         )),
         Some(builtin) => {
-            let mut scenario = from_tree(builtin.tree()?, builtin.name, sets)?;
+            let mut scenario = from_tree(builtin.tree()?, builtin.name, sets, flags)?;
             if !name_or_path.starts_with(builtin::PREFIX) {
                 let file = saved_as(name_or_path);
                 let note = |file| {
@@ -63,7 +69,7 @@ pub fn load(name_or_path: &str, sets: &[String]) -> Result<Scenario> {
             // It is valid, but it is also what a failed `flashbench scenarios X > FILE` leaves.
             let empty = matches!(&tree.value, Value::Table(keys) if keys.is_empty());
             let note = empty.then(|| format!("{place} has no keys, so each has its default"));
-            let mut scenario = from_tree(tree, name, sets)?;
+            let mut scenario = from_tree(tree, name, sets, flags)?;
             scenario.notes.extend(note);
             Ok(scenario)
         }
@@ -91,11 +97,21 @@ fn saved_as(name: &str) -> Option<String> {
 /// Loads a scenario that has no file. Messages call it `origin`, and its paths are relative to
 /// the working folder.
 pub fn from_value(value: Json, origin: &str, sets: &[String]) -> Result<Scenario> {
-    from_tree(Node::from_json(value, &Place::new(origin, "")), "scenario", sets)
+    from_value_with(value, origin, sets, &Flags::default())
 }
 
-fn from_tree(tree: Node, default_name: &str, sets: &[String]) -> Result<Scenario> {
-    let outline = Outline::read(tree, default_name, sets)?;
+pub fn from_value_with(
+    value: Json,
+    origin: &str,
+    sets: &[String],
+    flags: &Flags,
+) -> Result<Scenario> {
+    from_tree(Node::from_json(value, &Place::new(origin, "")), "scenario", sets, flags)
+}
+
+fn from_tree(tree: Node, default_name: &str, sets: &[String], flags: &Flags) -> Result<Scenario> {
+    let mut outline = Outline::read(tree, default_name, sets)?;
+    let mut notes = flags.apply(&mut outline)?;
     let mut resolver = Resolver::default();
 
     // The base comes first, so that its errors do not name a variant that is not at fault.
@@ -110,7 +126,7 @@ fn from_tree(tree: Node, default_name: &str, sets: &[String]) -> Result<Scenario
     let mut base = resolver.settings(&written)?;
 
     let drafts = expand::drafts(&outline, &mut resolver)?;
-    let notes = unused::check(&drafts)?;
+    notes.extend(unused::check(&drafts)?);
     let checked = outline.thresholds.iter().map(|node| thresholds::check(node, &drafts));
     let checked = checked.collect::<Result<Vec<_>>>()?;
 

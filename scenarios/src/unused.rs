@@ -71,6 +71,12 @@ fn unused_keys(draft: &Draft) -> Vec<Unused> {
     for (key, reason) in rules::adapt::unused_keys(settings) {
         unused.push(noted(key.into(), reason));
     }
+    if settings.goal.zip(settings.search.as_ref()).is_some_and(|(a, b)| a.latency != b.latency) {
+        unused.push(noted(
+            "goal.latency".into(),
+            "the search has its own search.latency; remove that",
+        ));
+    }
     let defaults = Node::from_json(public_json(&Settings::default()), &draft.written.place);
     let mut note_if_changed = |key: &str, is_unused: bool, reason: &str| {
         let key = Key::parse(key);

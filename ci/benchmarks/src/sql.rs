@@ -11,6 +11,7 @@ pub fn run() {
     let server = Server::start(Engine::Postgres);
     sh(&format!("pgbench -i -q -s 10 '{}'", server.url));
     beside_pgbench(&server.url, "select-only");
+    sampling(&server.url);
     open_loop(&server.url, 16);
     open_loop(&server.url, 64);
     beside_pgbench(&server.url, "tpcb-like");
@@ -45,6 +46,14 @@ fn beside_pgbench(url: &str, script: &str) {
         Target::AtLeast(1.0),
         found,
     );
+}
+
+fn sampling(url: &str) {
+    let with = |sample: bool| {
+        transactions_per_second(&format!("-b select-only --set database.sample={sample}"), url)
+    };
+    let found = turns(|| with(true), || with(false));
+    print_ratio("sampled beside unsampled", "transactions/s", Target::AtLeast(0.98), found);
 }
 
 fn beside_sysbench(server: &Server) {

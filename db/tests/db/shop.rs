@@ -141,7 +141,7 @@ pub async fn fresh(engine: Engine) -> (Scratch, Database, Connection) {
 
 /// Of a run that loads its data.
 pub fn needs(connections: usize, statements: usize) -> Needs {
-    Needs { connections, statements, creates_tables: true, claimed: false }
+    Needs { connections, statements, creates_tables: true, claimed: false, watchers: 0 }
 }
 
 pub async fn run(connection: &mut Connection, sql: &str) -> Rows {

@@ -13,12 +13,13 @@ use crate::{
 };
 
 const EXIT_STATUS: &str = "Examples:
-  flashbench run                       the built-in flash crowd, on embedded SQLite
-  flashbench run --db local:postgres   the same on a throwaway PostgreSQL
-  flashbench sql -f mine.sql -c 16 -T 30 --db postgres://me@localhost/test
+  flashbench run spike                       a crowd overloads a bookstore, on embedded SQLite
+  flashbench run spike --db local:postgres   the same on a throwaway PostgreSQL
+  flashbench sql -f mine.sql -c 20 -R 200 -T 60 --spike 5x --goal 250ms --cache flashcbc \\
+      --db postgres://me@localhost/test
 
 Exit status: 0 fine; 1 the run could not finish; 2 bad usage, scenario or input;
-3 a threshold, invariant or comparison failed; 130 interrupted.";
+3 a goal, threshold, invariant or comparison failed; 130 interrupted.";
 
 /// Benchmarks PostgreSQL and MySQL under flash crowds, with and without a query cache at the edge.
 #[derive(Parser)]
@@ -32,8 +33,8 @@ pub struct Cli {
 pub enum Command {
     /// Run a scenario, loading its data first if there is none
     #[command(after_help = "Examples:
-  flashbench run
-  flashbench run tpcw --db postgres://me@localhost/bench --out nightly
+  flashbench run spike
+  flashbench run tpcw --db postgres://me@localhost/bench --goal 500ms --out nightly
   flashbench run mine.toml --set browsers.flash.count=200 --variant flashcbc --audit
   flashbench run --db local:postgres --nats local --agents 4")]
     Run(RunArgs),
@@ -41,8 +42,9 @@ pub enum Command {
     /// Run pgbench scripts, with no scenario file. They do change your data
     #[command(after_help = "Examples:
   flashbench sql -b select-only -c 16 -T 30 --db postgres://me@localhost/bench
-  flashbench sql -f read.sql@9 -f write.sql@1 -c 8 -T 30 --db mysql://me@localhost/test \\
-      --set cache.mode=flashcbc --set topology.edges=4")]
+  flashbench sql -f read.sql@9 -f buy.sql@1 -c 20 -R 200 -T 60 --spike 5x --goal 250ms \\
+      --cache flashcbc --db mysql://me@localhost/test
+  flashbench sql -f read.sql@9 -f buy.sql@1 -c 20 --find-limit --db mysql://me@localhost/test")]
     Sql(SqlArgs),
 
     /// List the built-in scenarios, or print one to start from
@@ -144,6 +146,19 @@ pub struct Overrides {
     pub set: Vec<String>,
 }
 
+#[derive(Args, Clone)]
+pub struct Questions {
+    /// The longest that 99 in 100 transactions may take; missing it exits 3 [default: 1s, and exit 0]
+    #[arg(long, value_name = "TIME")]
+    pub goal: Option<String>,
+    /// Compare no cache with this mode, such as flashcbc, globecbc-strong or ttl; may be repeated
+    #[arg(long, value_name = "MODE")]
+    pub cache: Vec<String>,
+    /// Raise the load until the goal breaks, and say what broke
+    #[arg(long)]
+    pub find_limit: bool,
+}
+
 #[derive(Args)]
 pub struct Reload {
     /// Replace flashbench's own data set if it has another size or seed
@@ -174,6 +189,8 @@ pub struct RunArgs {
     /// Run only this variant; may be repeated
     #[arg(long, value_name = "NAME")]
     pub variant: Vec<String>,
+    #[command(flatten)]
+    pub questions: Questions,
     #[command(flatten)]
     pub saving: Saving,
     #[command(flatten)]

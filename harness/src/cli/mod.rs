@@ -10,10 +10,10 @@ mod serve;
 pub mod sql;
 
 use clap::CommandFactory;
-use scenarios::Scenario;
+use scenarios::{Flags, Scenario};
 
 use crate::{
-    cli::args::{Cli, Command, Overrides, RunArgs, Saving, ScenarioArgs},
+    cli::args::{Cli, Command, Overrides, Questions, RunArgs, Saving, ScenarioArgs},
     cluster::{self, ClusterOptions},
     run::{self, placement},
     runtime::{Failure, Result, Stop, console},
@@ -54,7 +54,7 @@ pub async fn execute(command: Command, stop: &Stop) -> Result<()> {
 }
 
 async fn run(args: RunArgs, stop: &Stop) -> Result<()> {
-    let mut scenario = args.scenario.load()?;
+    let mut scenario = args.scenario.load_with(&args.questions.into())?;
     scenario.select(&args.variant)?;
     let flags = [
         ("--nats", args.nats.is_some()),
@@ -108,7 +108,11 @@ fn list_scenarios(name: Option<&str>, schema: bool) -> Result<()> {
 
 impl ScenarioArgs {
     fn load(&self) -> Result<Scenario> {
-        let scenario = scenarios::load(&self.scenario, &self.overrides.sets()?)?;
+        self.load_with(&Flags::default())
+    }
+
+    fn load_with(&self, flags: &Flags) -> Result<Scenario> {
+        let scenario = scenarios::load_with(&self.scenario, &self.overrides.sets()?, flags)?;
         self.overrides.print_notes(&scenario);
         Ok(scenario)
     }
@@ -145,6 +149,12 @@ impl Overrides {
 
 impl From<Saving> for run::Options {
     fn from(Saving { out, overwrite, audit, trace }: Saving) -> Self {
-        Self { out, overwrite, audit, trace, reload: false, cluster: None, details: false }
+        Self { out, overwrite, audit, trace, reload: false, cluster: None, command: "run" }
+    }
+}
+
+impl From<Questions> for Flags {
+    fn from(Questions { goal, cache, find_limit }: Questions) -> Self {
+        Self { goal, caches: cache, find_limit }
     }
 }

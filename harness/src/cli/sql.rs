@@ -1,6 +1,6 @@
 //! `sql`: turns pgbench's options into a scenario, and runs it.
 
-use std::path::Path;
+use std::{path::Path, time::Duration};
 
 use clap::Args;
 use scenarios::Scenario;
@@ -8,7 +8,7 @@ use serde_json::{Map, Value, json};
 use workload::text::{self, CodePage};
 
 use crate::{
-    cli::args::{Overrides, Saving},
+    cli::args::{Overrides, Questions, Saving},
     origin::target,
     run,
     runtime::{Failure, Result, Stop, console},
@@ -19,6 +19,11 @@ const TRANSACTIONS: u64 = 10;
 /// Only bounds a run that ends by its count of transactions.
 const LONGEST: &str = "10 days";
 const LONGEST_PIPED: u64 = 1 << 20;
+/// Where --find-limit begins without -R, how long a step is without -T, and where it gives up.
+const FIRST_RATE: f64 = 100.0;
+const STEP: &str = "10s";
+const HIGHEST_RATE: f64 = 10_000_000.0;
+const CROWDS_ZIPF: f64 = 4.0;
 
 #[derive(Args)]
 pub struct SqlArgs {
@@ -43,6 +48,11 @@ pub struct SqlArgs {
     /// Start this many transactions a second, at random times, however slow the answers are
     #[arg(short = 'R', long, value_name = "N")]
     rate: Option<f64>,
+    /// For the middle third of the time, add a crowd that makes the rate this many times as high
+    #[arg(long, value_name = "5x", requires_all = ["rate", "time"], value_parser = parse_spike)]
+    spike: Option<f64>,
+    #[command(flatten)]
+    questions: Questions,
     /// The value of :scale [default: 1]. With -b, the rows of pgbench_branches take its place
     #[arg(short, long, value_name = "N")]
     scale: Option<u32>,
@@ -57,12 +67,22 @@ pub struct SqlArgs {
 
 pub async fn run(args: SqlArgs, stop: &Stop) -> Result<()> {
     let sets = args.overrides.sets()?;
-    let resolve = |tree: &Value| scenarios::from_value(tree.clone(), "the command line", &sets);
+    let flags = args.questions.clone().into();
+    let resolve =
+        |tree: &Value| scenarios::from_value_with(tree.clone(), "the command line", &sets, &flags);
     let mut tree = args.scenario(&sets)?;
-    // These two defaults depend on what --set has made of the rest.
-    let draft = resolve(&tree)?;
+    // These defaults depend on what --set has made of the rest. A crowd brings no connections.
+    let draft = scenarios::from_value_with(
+        tree.clone(),
+        "the command line",
+        &args.without_crowd(&sets),
+        &flags,
+    )?;
     let clients: u32 = crate::variant::members(&draft.base).map(|(_, ids)| ids.len() as u32).sum();
     tree["database"] = json!({ "connections": clients.div_ceil(draft.base.topology.edges) });
+    if let (Some(times), Some(groups)) = (args.spike, tree["browsers"].as_array_mut()) {
+        groups.push(crowd(times, &draft.base));
+    }
     if !args.builtin.is_empty() && !draft.base.workload.keys.contains_key("setup") {
         tree["workload"]["scale"] = stop.or(scale_of_tables(&draft, args.scale)).await?.into();
     }
@@ -73,12 +93,19 @@ pub async fn run(args: SqlArgs, stop: &Stop) -> Result<()> {
             "note: unlike pgbench, every run draws the same random numbers; --set seed=2 draws others",
         );
     }
-    run::run(&scenario, &run::Options { details: true, ..args.saving.into() }, stop).await
+    run::run(&scenario, &run::Options { command: "sql", ..args.saving.into() }, stop).await
 }
 
 impl SqlArgs {
     fn scenario(&self, sets: &[String]) -> Result<Value> {
-        let mut clients = match self.rate {
+        let finds_limit = self.questions.find_limit;
+        if finds_limit && self.transactions.is_some() {
+            return Err(Failure::input(
+                "--find-limit tries each rate for a time; give -T in place of -t",
+            ));
+        }
+        let rate = self.rate.or(finds_limit.then_some(FIRST_RATE));
+        let mut clients = match rate {
             Some(rate) => json!({ "name": "clients", "rate": rate, "max_browsers": self.clients }),
             None => json!({ "name": "clients", "count": self.clients }),
         };
@@ -91,12 +118,16 @@ impl SqlArgs {
             }
             Some(time) => tree["duration"] = time.as_str().into(),
             None if timed_by_set => {}
+            None if finds_limit => tree["duration"] = STEP.into(),
             None => {
                 tree["duration"] = LONGEST.into();
                 clients["interactions"] = self.transactions.unwrap_or(TRANSACTIONS).into();
             }
         }
         tree["browsers"] = json!([clients]);
+        if let Some(rate) = rate.filter(|_| finds_limit) {
+            tree["search"] = json!({ "max_scale": (HIGHEST_RATE / rate).clamp(1.0, 1e6), "min_scale": 1.0 / 64.0 });
+        }
         if let Some(jobs) = self.jobs {
             tree["threads"] = jobs.into();
         }
@@ -112,6 +143,11 @@ impl SqlArgs {
         tree["workload"]["variables"] =
             self.define.iter().map(define).collect::<Result<Map<_, _>>>()?.into();
         Ok(tree)
+    }
+
+    fn without_crowd(&self, sets: &[String]) -> Vec<String> {
+        let is_crowds = |set: &&String| self.spike.is_some() && set.starts_with("browsers.crowd.");
+        sets.iter().filter(|set| !is_crowds(set)).cloned().collect()
     }
 
     fn scripts(&self) -> Result<Vec<Value>> {
@@ -153,6 +189,30 @@ impl SqlArgs {
         }
         Ok(scripts)
     }
+}
+
+fn parse_spike(text: &str) -> std::result::Result<f64, String> {
+    let times = text.trim().trim_end_matches(['x', 'X', '×']).parse().ok();
+    let problem = "give a multiple of the rate, from 1.01x to 10000x, such as 5x";
+    times.filter(|times| (1.01..=10_000.0).contains(times)).ok_or_else(|| problem.into())
+}
+
+/// It grows the clients as it grows the rate.
+fn crowd(times: f64, calm: &scenarios::Settings) -> Value {
+    let (usual, added) = (&calm.browsers[0], times - 1.0);
+    let after = |thirds: u32| {
+        let time = calm.warmup + calm.duration * thirds / 3;
+        scenarios::duration_text(Duration::from_micros(time.as_micros() as u64))
+    };
+    let clients = (f64::from(usual.max_browsers) * added).ceil().min(10_000.0);
+    json!({
+        "name": "crowd",
+        "rate": usual.rate.unwrap_or(0.0) * added,
+        "max_browsers": clients as u32,
+        "zipf": CROWDS_ZIPF,
+        "start": after(1),
+        "stop": after(2),
+    })
 }
 
 /// As in pgbench, the tables know better than `-s`.

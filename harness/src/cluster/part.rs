@@ -155,6 +155,9 @@ impl Shared {
                 self.script_warnings.lock().extend(workload.warnings().into_iter().map(named));
                 *self.stage.lock() = Stage::Driven(ending);
                 self.finish.requested().await;
+                if ending.stopped.is_none() {
+                    node.explain().await;
+                }
                 node.settle();
                 Ok(ending)
             };

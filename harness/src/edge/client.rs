@@ -4,6 +4,7 @@
 //! given, and it keeps one while that has anything else of the client's.
 
 use db::Settings;
+use reports::TimeSplit;
 
 use super::Edge;
 use crate::{measure::Caller, origin::Lease, runtime::nanos, variant::excerpt};
@@ -16,6 +17,8 @@ pub(super) struct Client {
     pub is_awaited: bool,
     /// Those of this interaction that were answered at once.
     pub hits: u64,
+    /// Of this request, so far.
+    pub time: TimeSplit,
     kept: Option<Lease>,
 }
 
@@ -55,7 +58,9 @@ impl Client {
         // Browsers are dealt to the edges in turn, so this numbers an edge's own browsers.
         let preferred = (caller.browser / settings.topology.edges) as usize;
         let patience = nanos(settings.database.query_timeout);
-        let lease = edge.pool.lease(preferred, &self.settings, &edge.clock, patience).await?;
+        let waited = &mut self.time.connection_ns;
+        let lease =
+            edge.pool.lease(preferred, &self.settings, &edge.clock, patience, waited).await?;
         count(edge, caller, lease.has_adopted.into());
         Ok(lease)
     }

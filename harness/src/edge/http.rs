@@ -16,6 +16,7 @@ use axum::{
     response::{IntoResponse, Redirect, Response},
 };
 use futures_util::FutureExt;
+use reports::TimeSplit;
 use workload::{App, Error, Page};
 
 use super::{
@@ -27,6 +28,8 @@ use crate::{measure::Caller, runtime::web::ConnectionNumber};
 pub const CALLER: HeaderName = HeaderName::from_static("x-flashbench-caller");
 
 const RETRIES: HeaderName = HeaderName::from_static("x-flashbench-retries");
+/// Nanoseconds: for a connection, for a shared query, on the WAN, in statements and in commits.
+const TIME: HeaderName = HeaderName::from_static("x-flashbench-time");
 const COMMITTED: HeaderName = HeaderName::from_static("x-flashbench-may-have-committed");
 
 const MAX_FORM_BYTES: usize = 64 * 1024;
@@ -106,13 +109,30 @@ fn respond(page: workload::Result<Page>, attempts: Attempts) -> Response {
     if attempts.retries > 0 {
         response.headers_mut().insert(RETRIES, attempts.retries.into());
     }
+    if attempts.time != TimeSplit::default() {
+        let [_, connection, shared, wan, statements, commit, _] = attempts.time.parts();
+        let parts = format!("{connection}.{shared}.{wan}.{statements}.{commit}");
+        response.headers_mut().insert(TIME, parts.try_into().expect("digits and dots"));
+    }
     response
 }
 
 pub fn read_attempts(headers: &HeaderMap) -> Attempts {
     let retries = headers.get(RETRIES).and_then(|value| value.to_str().ok()?.parse().ok());
     let (wrote, referral) = headers::read_stamps(headers);
+    let mut parts =
+        headers.get(TIME).and_then(|value| value.to_str().ok()).unwrap_or("").split('.');
+    let [connection_ns, shared_ns, wan_ns, statements_ns, commit_ns] =
+        [(); 5].map(|()| parts.next().and_then(|part| part.parse().ok()).unwrap_or(0));
     Attempts {
+        time: TimeSplit {
+            connection_ns,
+            shared_ns,
+            wan_ns,
+            statements_ns,
+            commit_ns,
+            ..Default::default()
+        },
         retries: retries.unwrap_or(0),
         may_have_committed: headers.contains_key(COMMITTED),
         wrote,

@@ -7,6 +7,7 @@ mod execute;
 pub mod headers;
 mod hooks;
 pub mod http;
+mod plans;
 mod read;
 mod router;
 mod session;
@@ -25,7 +26,7 @@ pub use session::{Attempts, EdgeSession};
 use smallvec::SmallVec;
 pub use write::JournalEntry;
 
-use self::{answer::Answer, cache::Cache, workers::Workers};
+use self::{answer::Answer, cache::Cache, plans::Examples, workers::Workers};
 use crate::{
     measure::{Caller, QueryKind, QuerySample, Recorder, Sample},
     origin::{Origin, Pool},
@@ -44,6 +45,7 @@ pub struct Edge {
     /// Whether the mode answers any read itself. If not, there is nothing for the ledger to judge.
     answers_reads: bool,
     hooks: Hooks,
+    examples: Arc<Examples>,
     /// `None` on the real clock, where an edge's own work takes the time that it takes.
     workers: Option<Workers>,
     /// Numbers the draws of [`workload::Handle::random`].
@@ -79,6 +81,7 @@ impl Connected {
     ) -> Result<Vec<Arc<Edge>>> {
         let RunContext { prepared, clock, recorder, .. } = context;
         let origin = Arc::new(Origin::of(context)?);
+        let examples = Arc::new(Examples::new(prepared.declared.len()));
         let edge = |((id, pool), answer)| Edge {
             id: id as u16,
             prepared: prepared.clone(),
@@ -89,6 +92,7 @@ impl Connected {
             answer,
             answers_reads: prepared.settings.cache.mode.answers_reads,
             hooks: hooks(id),
+            examples: examples.clone(),
             workers: prepared.is_simulated().then(|| Workers::of(&prepared.settings.topology)),
             draws: (u64::from(id) << 48).into(),
         };

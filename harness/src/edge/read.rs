@@ -65,7 +65,14 @@ impl Edge {
     }
 
     /// The ledger counts it, as a miss or as outdated.
-    pub(super) fn count_join(&self, call: &Call, entry: &Entry, answered: Nanos) {
+    pub(super) fn count_join(
+        &self,
+        call: &Call,
+        client: &mut Client,
+        entry: &Entry,
+        answered: Nanos,
+    ) {
+        client.time.shared_ns += answered.saturating_sub(call.asked);
         let (source, template) = (entry.source.clone(), call.template as u32);
         let join = Fact::Join { source, caller: call.caller, template, asked: call.asked };
         self.recorder.record(self.clock.now(), Sample::Fact(join));
@@ -165,7 +172,7 @@ impl Edge {
             self.origin.send(op, self.clock.now(), riding, work).await
         };
         self.pool.way_back(trip.took);
-        let answered = self.origin.travel_back(&trip).await;
+        let answered = self.origin.travel_back(&trip, &mut client.time).await;
         client.give_back(self, call.caller, connection).await;
         Ok(Fetched { rows: rows?, took: trip.took, answered, noted })
     }

@@ -10,6 +10,7 @@ use db::{Rows, Value};
 use flashcbc::{Param, TemplateId, Write};
 use futures_util::future::Either;
 use rand::Rng;
+use reports::TimeSplit;
 use workload::{App, BoxFuture, Error, Handle, Page, Reply, Request, Result, Session, Work};
 
 use super::{
@@ -47,6 +48,8 @@ pub struct Attempts {
     /// With `[adapt]`: a time by which its writes had been acknowledged.
     pub wrote: Option<Nanos>,
     pub referral: Option<Referral>,
+    /// The parts that an edge knows.
+    pub time: TimeSplit,
 }
 
 impl EdgeSession {
@@ -107,6 +110,7 @@ impl EdgeSession {
         if self.writing && self.attempts.may_have_committed {
             self.attempts.wrote = Some(self.edge.clock.now());
         }
+        self.attempts.time.merge(&std::mem::take(&mut self.client.time));
         let hits = std::mem::take(&mut self.client.hits);
         if !matches!(self.attempts.referral, Some(Referral::To(_))) {
             self.edge.finish_page(hits).await;
@@ -146,6 +150,7 @@ impl EdgeSession {
         client.is_awaited = edge.prepared.sessions.handling[template].is_awaited;
         let call =
             Call { caller: self.caller, template, text, params, asked: edge.clock.now(), needs };
+        edge.examples.note(&call, &client.settings);
         if let Some(transaction) = transaction {
             edge.reply(call, transaction.query(edge, call, client.pipeline.ride()))
         } else if edge.prepared.templates.invalidates(TemplateId::from_index(template)) {
@@ -274,7 +279,7 @@ impl Handle for EdgeSession {
             let work = execute_text(&mut connection, statement, &effects);
             let (mut outcome, trip) =
                 edge.origin.send(OriginOp::Control, edge.clock.now(), riding, work).await;
-            edge.origin.travel_back(&trip).await;
+            edge.origin.travel_back(&trip, &mut self.client.time).await;
             if connection.in_transaction() {
                 outcome = close_transaction(&mut connection, outcome).await;
             }

@@ -12,14 +12,15 @@ use std::sync::Arc;
 
 use db::{Engine, Rows};
 use flashcbc::{TemplateId, Write};
+use reports::TimeSplit;
 use sql::effects::Effects;
 use tokio::sync::OwnedMutexGuard;
 
 use super::{Call, Edge, client::Client, execute::execute_text, write::Stage};
 use crate::{
-    measure::{Caller, Sample},
+    measure::{Caller, CommitSample, Sample},
     origin::{Lease, OriginOp},
-    runtime::Nanos,
+    runtime::{Nanos, nanos},
     variant::Durability,
 };
 
@@ -35,6 +36,8 @@ pub(super) struct Transaction {
     is_in_doubt: bool,
     /// The wait for the connection or the write lock, which counts in the first query's latency.
     queued: Nanos,
+    /// Since it began. The client gets it at the end.
+    time: TimeSplit,
     deferred: Option<Deferred>,
 }
 
@@ -46,6 +49,8 @@ enum Statement<'a> {
 
 struct Deferred {
     write_lock: OwnedMutexGuard<()>,
+    /// The wait for that, until the first statement is charged with it.
+    locked_out: Nanos,
     legs: Vec<Leg>,
 }
 
@@ -76,13 +81,14 @@ impl Transaction {
         let at_origin = async { if embedded { Ok(()) } else { connection.begin(statement).await } };
         let riding = client.pipeline.ride();
         let (mut begun, trip) = edge.origin.send(OriginOp::Control, sent, riding, at_origin).await;
-        let back = edge.origin.travel_back(&trip).await;
+        let back = edge.origin.travel_back(&trip, &mut client.time).await;
         let deferred = edge
             .origin
             .lock_for_writing()
             .await
-            .map(|write_lock| Deferred { write_lock, legs: Vec::new() });
-        if deferred.is_some() {
+            .map(|(write_lock, locked_out)| Deferred { write_lock, locked_out, legs: Vec::new() });
+        if let Some(deferred) = &deferred {
+            client.time.statements_ns += deferred.locked_out;
             queued += edge.clock.now().saturating_sub(back);
             begun = connection.begin(statement).await;
         }
@@ -100,6 +106,7 @@ impl Transaction {
             has_committed,
             is_in_doubt,
             queued,
+            time: TimeSplit::default(),
             deferred,
         })
     }
@@ -119,11 +126,14 @@ impl Transaction {
             return Ok(Arc::new(rows));
         };
         let rows = edge.execute(&mut self.connection, &call).await;
+        let ran = edge.ran_since(call.asked);
+        self.time.statements_ns += ran;
+        edge.count_locked_out(call.template, std::mem::take(&mut deferred.locked_out), call.asked);
         deferred.legs.push(Leg::Trip {
             op: OriginOp::Template(call.template),
             riding,
             template: rows.is_ok().then_some(call.template),
-            ran: edge.ran_since(call.asked),
+            ran,
             queued,
         });
         let rows = rows?;
@@ -201,7 +211,7 @@ impl Transaction {
             edge.journal(Stage::Committed, &lasting, edge.commit_time(&trip), writer);
         }
         edge.journal(Stage::Ended, &early, trip.finished, None);
-        let answered = edge.origin.travel_back(&trip).await;
+        let answered = edge.origin.travel_back(&trip, &mut self.time).await;
         edge.acknowledge(&self.connection, &lasting);
         self.has_committed |= (all_stay && self.has_written) || (own_stays && write.is_some());
         self.has_written |= write.is_some();
@@ -228,7 +238,8 @@ impl Transaction {
         client: &mut Client,
         may_have_committed: &mut bool,
     ) -> db::Result<()> {
-        let Self { caller, mut connection, writes, deferred, has_committed, .. } = self;
+        let Self { caller, mut connection, writes, deferred, has_committed, time, .. } = self;
+        client.time.merge(&time);
         let riding = client.pipeline.ride();
         let mut commit = async || {
             edge.journal(Stage::Began, &writes, edge.clock.now(), None);
@@ -239,11 +250,13 @@ impl Transaction {
             }
             outcome
         };
-        let mut undated = None;
+        let (mut undated, mut ran) = (None, 0);
         let (outcome, trip) = if let Some(deferred) = deferred {
+            let began = std::time::Instant::now();
             let outcome = commit().await;
+            ran = if edge.clock.is_virtual() { 0 } else { nanos(began.elapsed()) };
             undated = edge.answer.on_commit(outcome.is_ok() && !writes.is_empty());
-            deferred.travel(edge, caller).await;
+            deferred.travel(edge, caller, &mut client.time).await;
             edge.origin.send(OriginOp::Commit, edge.clock.now(), riding, async { outcome }).await
         } else {
             edge.origin.send(OriginOp::Commit, edge.clock.now(), riding, commit()).await
@@ -254,13 +267,14 @@ impl Transaction {
         if outcome.is_ok() {
             let at = dated.unwrap_or_else(|| edge.commit_time(&trip));
             edge.journal(Stage::Committed, &writes, at, Some(caller));
-            edge.recorder.record(
-                trip.finished,
-                Sample::Commit { origin: trip.took, measured: caller.measured },
-            );
         }
         edge.journal(Stage::Ended, &writes, dated.unwrap_or(trip.finished), None);
-        edge.origin.travel_back(&trip).await;
+        let answered = edge.origin.travel_back(&trip, &mut client.time).await;
+        client.time.commit_ns += ran;
+        let (origin, latency) = (ran + trip.took, ran + answered.saturating_sub(trip.sent));
+        let (failed, measured) = (outcome.is_err(), caller.measured);
+        edge.recorder
+            .record(answered, Sample::Commit(CommitSample { origin, latency, failed, measured }));
         let may_stay =
             outcome.as_ref().err().is_none_or(|error| error.kind == db::ErrorKind::ConnectionLost);
         if may_stay {
@@ -272,10 +286,11 @@ impl Transaction {
     }
 
     pub async fn rollback(mut self, edge: &Arc<Edge>, client: &mut Client) -> db::Result<()> {
+        client.time.merge(&self.time);
         let riding = client.pipeline.ride();
         let (outcome, trip) = if let Some(deferred) = self.deferred {
             let outcome = self.connection.rollback().await;
-            deferred.travel(edge, self.caller).await;
+            deferred.travel(edge, self.caller, &mut client.time).await;
             edge.origin.send(OriginOp::Control, edge.clock.now(), riding, async { outcome }).await
         } else {
             edge.origin
@@ -284,7 +299,7 @@ impl Transaction {
         };
         let in_doubt = if self.is_in_doubt { &self.writes[..] } else { &[] };
         edge.journal(Stage::Committed, in_doubt, trip.finished, None);
-        edge.origin.travel_back(&trip).await;
+        edge.origin.travel_back(&trip, &mut client.time).await;
         edge.acknowledge(&self.connection, in_doubt);
         client.give_back(edge, self.caller, self.connection).await;
         outcome
@@ -292,7 +307,7 @@ impl Transaction {
 }
 
 impl Deferred {
-    async fn travel(self, edge: &Edge, caller: Caller) {
+    async fn travel(self, edge: &Edge, caller: Caller, time: &mut TimeSplit) {
         drop(self.write_lock);
         for leg in self.legs {
             let (op, riding, template, ran, queued) = match leg {
@@ -306,7 +321,7 @@ impl Deferred {
             };
             let sent = edge.clock.now();
             let ((), trip) = edge.origin.send(op, sent, riding, async {}).await;
-            let answered = edge.origin.travel_back(&trip).await;
+            let answered = edge.origin.travel_back(&trip, time).await;
             if let Some(template) = template {
                 let asked = sent.saturating_sub(ran + queued);
                 let kind = edge.kind_of_uncached(template);

@@ -109,14 +109,14 @@ impl Edge {
         // A generated key is not known yet, so this may be wider than what is committed.
         let intended = self.write_of(&call, None);
         let work = async {
-            let _only_writer = self.origin.lock_for_writing().await;
+            let only_writer = self.origin.lock_for_writing().await;
             self.journal(Stage::Began, intended.as_slice(), self.clock.now(), None);
             let rows = self.execute_alone(&mut connection, &call).await;
             let undated = self.answer.on_commit(rows.is_ok());
-            (rows, undated)
+            (rows, undated, only_writer.map_or(0, |(_, waited)| waited))
         };
         let op = OriginOp::Template(call.template);
-        let ((rows, undated), trip) =
+        let ((rows, undated, locked_out), trip) =
             self.origin.send(op, self.clock.now(), client.pipeline.ride(), work).await;
         let dated = undated.map(|date| date(self.origin.cost(op)));
         let handling = &self.prepared.sessions.handling[call.template];
@@ -133,13 +133,22 @@ impl Edge {
             (dated.unwrap_or_else(|| self.commit_time(&trip)), rows.is_ok().then_some(call.caller));
         self.journal(Stage::Committed, committed.as_slice(), at, writer);
         self.journal(Stage::Ended, intended.as_slice(), dated.unwrap_or(trip.finished), None);
-        let answered = self.origin.travel_back(&trip).await;
+        let answered = self.origin.travel_back(&trip, &mut client.time).await;
         self.acknowledge(&connection, committed.as_slice());
         *may_have_committed |= may_stay;
         client.give_back(self, call.caller, connection).await;
         let rows = rows?;
-        self.count(&call, self.kind_of_uncached(call.template), answered, trip.took);
+        self.count_locked_out(call.template, locked_out, trip.finished);
+        let took = trip.took.saturating_sub(locked_out);
+        self.count(&call, self.kind_of_uncached(call.template), answered, took);
         Ok(Arc::new(rows))
+    }
+
+    /// A wait for SQLite's one writer.
+    pub(super) fn count_locked_out(&self, template: usize, waited: Nanos, until: Nanos) {
+        if waited > 0 {
+            self.recorder.record(until, Sample::LockedOut { template: template as u32, waited });
+        }
     }
 
     /// Tells the cache of writes that have taken effect, or may have.

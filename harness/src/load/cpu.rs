@@ -2,16 +2,16 @@
 
 use std::{path::PathBuf, time::Instant};
 
+use db::Engine;
 use reports::{BUSY_SHARE, Generator};
-use scenarios::Settings;
 
 use crate::{
-    measure::Recorder,
+    measure::{Recorder, Sample},
     runtime::{
-        Clock,
+        Clock, nanos,
         threads::{self, CpuMeter, LOAD_THREAD},
     },
-    variant::members,
+    variant::{PreparedVariant, members},
 };
 
 /// The kernel's counts lag by some milliseconds, so a shorter time says little.
@@ -23,6 +23,8 @@ pub struct GeneratorMeter {
     threads: Vec<PathBuf>,
     cores: usize,
     clients: usize,
+    /// The database runs in this process, and competes with the load threads for its cores.
+    is_embedded: bool,
     first: Reading,
     latest: Reading,
     saturated_s: f64,
@@ -37,7 +39,8 @@ struct Reading {
 }
 
 impl GeneratorMeter {
-    pub fn start(settings: &Settings, clock: &Clock) -> Self {
+    pub fn start(prepared: &PreparedVariant, clock: &Clock) -> Self {
+        let settings = &prepared.settings;
         clock.take_short_delays();
         let tasks = std::fs::read_dir("/proc/self/task").into_iter().flatten().flatten();
         let is_load = |task: &PathBuf| {
@@ -51,6 +54,7 @@ impl GeneratorMeter {
             threads,
             cores: threads::threads(settings).min(threads::cores()),
             clients: members(settings).map(|(_, ids)| ids.len()).sum(),
+            is_embedded: prepared.engine == Engine::Sqlite && settings.workload.app.sends_queries,
             latest: first.clone(),
             first,
             saturated_s: 0.0,
@@ -58,13 +62,15 @@ impl GeneratorMeter {
     }
 
     /// Judges each second by itself, as a mean over the run would hide a crowd that saturates.
-    pub fn sample(&mut self) {
+    pub fn sample(&mut self, recorder: &Recorder) {
         let seconds = self.latest.at.elapsed().as_secs_f64();
         if seconds >= 1.0 {
             let now = Reading::of(&self.threads);
             let busiest = self.busiest(&self.latest, &now);
-            if busiest.max(self.latest.process.share_of(self.cores)) >= BUSY_SHARE {
+            if busiest.max(self.share(&self.latest, &now)) >= BUSY_SHARE {
                 self.saturated_s += seconds;
+                recorder
+                    .record(self.clock.now(), Sample::Saturated(nanos(now.at - self.latest.at)));
             }
             self.latest = now;
         }
@@ -72,22 +78,37 @@ impl GeneratorMeter {
 
     /// Gives the process's share of its cores, and records the other figures.
     pub fn finish(self, recorder: &Recorder) -> f64 {
+        let now = Reading::of(&self.threads);
         let busiest_thread_share = (self.first.at.elapsed().as_secs_f64() >= SHORTEST_S)
-            .then(|| self.busiest(&self.first, &Reading::of(&self.threads)));
+            .then(|| self.busiest(&self.first, &now));
         let (saturated_s, short_delays) = (self.saturated_s, self.clock.take_short_delays());
         let own =
             Generator { busiest_thread_share, saturated_s, short_delays, ..Default::default() };
         recorder.amend(move |measured| measured.generator.get_or_insert_default().merge(&own));
-        self.first.process.share_of(self.cores)
+        self.share(&self.first, &now)
+    }
+
+    fn share(&self, from: &Reading, now: &Reading) -> f64 {
+        match self.spent(from, now).filter(|_| self.is_embedded) {
+            Some(spent) => spent.iter().map(|[ran, _]| ran).sum::<f64>() / self.cores as f64,
+            None => from.process.share_of(self.cores),
+        }
     }
 
     fn busiest(&self, from: &Reading, now: &Reading) -> f64 {
-        if now.threads.is_empty() || now.threads.len() != from.threads.len() {
-            return from.process.share_of(self.cores.min(self.clients)).min(1.0);
-        }
-        let spent = from.threads.iter().zip(&now.threads);
-        let spent: Vec<_> = spent.map(|(from, now)| [now[0] - from[0], now[1] - from[1]]).collect();
-        (longest_busy(&spent, self.clients) / (now.at - from.at).as_secs_f64()).min(1.0)
+        let of_process = || from.process.share_of(self.cores.min(self.clients));
+        self.spent(from, now).map_or_else(of_process, |it| longest_busy(&it, self.clients)).min(1.0)
+    }
+
+    /// The share of the time that each thread ran, and that it waited for a core.
+    fn spent(&self, from: &Reading, now: &Reading) -> Option<Vec<[f64; 2]>> {
+        let seconds = (now.at - from.at).as_secs_f64().max(1e-3);
+        let spent = from.threads.iter().zip(&now.threads).map(|(from, now)| {
+            let waited = if self.is_embedded { 0.0 } else { now[1] - from[1] };
+            [(now[0] - from[0]) / seconds, waited / seconds]
+        });
+        (!now.threads.is_empty() && now.threads.len() == from.threads.len())
+            .then(|| spent.collect())
     }
 }
 

@@ -2,6 +2,7 @@
 
 use std::{sync::Arc, time::Duration};
 
+use reports::TimeSplit;
 use workload::{Browser, Done, Popularity, Step, Visitor, seeded};
 
 use super::{
@@ -83,6 +84,7 @@ impl Emulated {
             caller: self.link.caller(),
             interaction: step.interaction as u32,
             latency: answered.saturating_sub(due),
+            time: Some(split(attempts.time, [due, now, answered])),
             retries: attempts.retries,
             effect: step.effect.filter(|_| !matches!(outcome, Ok(Done::WithoutEffect))),
             failed,
@@ -95,6 +97,12 @@ impl Emulated {
         tokio::task::consume_budget().await;
         answered + if outage { PAUSE_AFTER_OUTAGE } else { 0 }
     }
+}
+
+/// Adds what only the browser knows to what its edge has told.
+fn split(told: TimeSplit, [due, sent, answered]: [Nanos; 3]) -> TimeSplit {
+    let other_ns = answered.saturating_sub(sent).saturating_sub(told.total_ns());
+    TimeSplit { transactions: 1, start_ns: sent.saturating_sub(due), other_ns, ..told }
 }
 
 impl Drop for Emulated {
@@ -115,10 +123,11 @@ impl Drop for Emulated {
             caller: Caller { measured: now >= window.warmup, ..self.link.caller() },
             interaction: step.interaction as u32,
             latency: now.saturating_sub(due),
+            time: None,
             retries: self.link.attempts().retries,
             effect: step.effect,
             failed: Some(Box::new(Failed {
-                cause: "unanswered".into(),
+                cause: reports::Interactions::UNANSWERED.into(),
                 message,
                 may_have_committed,
             })),

@@ -78,7 +78,8 @@ impl LoadGenerator {
                 now >= window.end || counts_interactions(settings) || ending.stopped.is_some();
             let is_over = now >= deadline || (may_end && browsers.is_empty());
             if now >= window.warmup && ending.cpu_share.is_none() && !self.clock.is_virtual() {
-                meter.get_or_insert_with(|| GeneratorMeter::start(settings, &self.clock)).sample();
+                let start = || GeneratorMeter::start(&self.prepared, &self.clock);
+                meter.get_or_insert_with(start).sample(&self.recorder);
                 // Waiting for the last answers would dilute the shares.
                 let done = meter.take_if(|_| is_over || now >= window.end);
                 ending.cpu_share = done.map(|meter| meter.finish(&self.recorder));

@@ -15,12 +15,12 @@ use workload::seeded;
 use super::{LoadGenerator, Share, emulated::Emulated, members, pacing::Pace};
 use crate::{
     measure::{Caller, Sample},
-    runtime::{Nanos, SECOND},
+    runtime::{MILLISECOND, Nanos, SECOND, nanos},
 };
 
 const BACKLOG_SECONDS: f64 = 10.0;
 const MAX_BACKLOG: f64 = 1_000_000.0;
-/// How long after the end a request that is still waiting may be sent.
+/// How long after the run's end a request that is still waiting may be sent.
 const GRACE: Nanos = SECOND;
 /// With `[adapt]`, browsers are dealt to the edges in service, and a few would not go round evenly.
 const LEAST_BROWSERS_TO_DEAL: usize = 32;
@@ -79,20 +79,23 @@ pub async fn run(generator: Arc<LoadGenerator>, group: u16, ids: Range<u32>, sha
         Some(_) => LEAST_BROWSERS_TO_DEAL,
         None => 0,
     };
+    // A dropped request counts against the goal, so none is dropped while it could still meet it.
+    let patience = generator.prepared.settings.goal_in_force().latency;
+    let backlog_seconds = patience.as_secs_f64().max(BACKLOG_SECONDS);
     let lane = |first: &u32| {
         let unborn = (*first..ids.end).step_by(period as usize);
         Arc::new(Lane {
             generator: generator.clone(),
             group,
             edge: (first % generator.prepared.settings.home_edges()) as u16,
-            max_backlog: (settings.peak_rate() / f64::from(lanes_anywhere) * BACKLOG_SECONDS)
+            max_backlog: (settings.peak_rate() / f64::from(lanes_anywhere) * backlog_seconds)
                 .min(MAX_BACKLOG / firsts.len() as f64)
                 .max(16.0) as usize,
             least_browsers,
             quota: settings.interactions.filter(|_| in_turn).unwrap_or(u64::MAX),
             // In good time for what is left of the schedule to be counted.
-            closes: end
-                .saturating_add(GRACE)
+            closes: (generator.window.end)
+                .saturating_add(nanos(patience).max(GRACE))
                 .min(generator.window.end.midpoint(generator.deadline())),
             state: Mutex::new(LaneState {
                 unborn,
@@ -136,9 +139,14 @@ pub async fn run(generator: Arc<LoadGenerator>, group: u16, ids: Range<u32>, sha
         }
         if now >= lane.closes {
             // This process is too slow even to count them one by one.
-            lane.drop_requests(
-                ((pace.arrivals_by(end) - arrivals).ceil() as u64).min(limit - sent),
-            );
+            let mut counted = 0;
+            for from in (due..end).step_by(generator.window.step.min(SECOND) as usize) {
+                let until = end.min(from + generator.window.step.min(SECOND));
+                let all = ((pace.arrivals_by(until) - arrivals).ceil() as u64)
+                    .clamp(counted, limit - sent);
+                lane.drop_requests(from, all - counted);
+                counted = all;
+            }
             break;
         }
         if let Some(browser) = lane.admit(due) {
@@ -166,7 +174,7 @@ impl Lane {
         };
         match browser {
             None if state.backlog.len() < self.max_backlog => state.backlog.push_back(due),
-            None => self.drop_requests(1),
+            None => self.drop_requests(due, 1),
             Some(_) => {}
         }
         browser
@@ -185,7 +193,7 @@ impl Lane {
             now = generator.clock.now();
             let mut state = self.state.lock();
             if now >= self.closes || generator.stop.is_requested() {
-                self.drop_requests(state.backlog.drain(..).len() as u64);
+                self.drop_backlog(std::mem::take(&mut state.backlog));
             }
             if member.sent == self.quota {
                 return;
@@ -197,20 +205,26 @@ impl Lane {
         }
     }
 
-    fn drop_requests(&self, count: u64) {
+    fn drop_backlog(&self, mut backlog: VecDeque<Nanos>) {
+        for alike in backlog.make_contiguous().chunk_by(|a, b| a / MILLISECOND == b / MILLISECOND) {
+            self.drop_requests(alike[0], alike.len() as u64);
+        }
+    }
+
+    fn drop_requests(&self, due: Nanos, count: u64) {
         if count > 0 {
             let now = self.generator.clock.now();
             let measured = now >= self.generator.window.warmup;
             let caller =
                 Caller { edge: self.edge, group: self.group, measured, ..Caller::default() };
-            self.generator.recorder.record(now, Sample::Dropped { caller, count });
+            self.generator.recorder.record(now, Sample::Dropped { caller, due, count });
         }
     }
 }
 
 impl Drop for Lane {
     fn drop(&mut self) {
-        let waiting = self.state.get_mut().backlog.len();
-        self.drop_requests(waiting as u64);
+        let waiting = std::mem::take(&mut self.state.get_mut().backlog);
+        self.drop_backlog(waiting);
     }
 }

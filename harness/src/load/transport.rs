@@ -92,6 +92,7 @@ impl HttpEdge {
         match tokio::time::timeout(self.patience, exchange).await {
             Ok(Ok((status, told, cause, body))) => {
                 attempts.retries += told.retries;
+                attempts.time.merge(&told.time);
                 (attempts.wrote, attempts.referral) = (told.wrote, told.referral);
                 attempts.may_have_committed |= told.may_have_committed || status.is_success();
                 if status.is_success() {

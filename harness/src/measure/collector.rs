@@ -3,9 +3,10 @@
 use super::{
     Fact, Layout, Live, QueryKind, QuerySample, Recorder, Report, Sample,
     ledger::{Finding, Ledger},
+    slicer::Slicer,
     tally::Tally,
 };
-use crate::runtime::{Nanos, seconds};
+use crate::runtime::{Nanos, SECOND, seconds};
 
 /// Enough to tell the story of a bad run, without growing with it.
 const MAX_EVENTS: usize = 500;
@@ -17,8 +18,11 @@ pub struct Collector {
     /// How long a commit may take to reach the ledger.
     ledger_delay: Nanos,
     tally: Tally,
+    slicer: Slicer,
     events: usize,
     live: Live,
+    /// Of the successes since that time.
+    recent: (reports::Latency, Nanos),
 }
 
 impl Collector {
@@ -33,14 +37,21 @@ impl Collector {
             spare: Vec::new(),
             ledger: Ledger::new(clock_margin),
             ledger_delay,
-            tally: Tally::new(layout),
+            tally: Tally::new(layout.clone()),
+            slicer: Slicer::new(layout),
             events: 0,
             live: Live::default(),
+            recent: Default::default(),
         }
     }
 
     pub fn collect(&mut self, now: Nanos) -> Live {
         self.collect_until(now.saturating_sub(self.ledger_delay));
+        if now.saturating_sub(self.recent.1) >= SECOND {
+            let (latency, since) = std::mem::replace(&mut self.recent, (Default::default(), now));
+            self.live.recent_per_second = latency.count() as f64 / seconds(now - since);
+            self.live.recent_p99_ms = latency.quantile_ms(0.99);
+        }
         Live { now, ..self.live }
     }
 
@@ -52,7 +63,14 @@ impl Collector {
 
     /// Everything collected since the last call.
     pub fn take(&mut self) -> Report {
-        Report { late_commits: std::mem::take(&mut self.ledger.late_commits), ..self.tally.take() }
+        let late_commits = std::mem::take(&mut self.ledger.late_commits);
+        let timeline = std::mem::take(&mut self.slicer.timeline);
+        Report { late_commits, timeline, ..self.tally.take() }
+    }
+
+    /// The templates that took most time at the origin, and whether any request missed the goal.
+    pub fn costliest(&self, most: usize) -> (Vec<usize>, bool) {
+        (self.slicer.costliest(most), self.slicer.has_missed)
     }
 
     fn collect_until(&mut self, judged_until: Nanos) {
@@ -70,6 +88,7 @@ impl Collector {
             self.tally.finding(at, caller, &finding);
         });
         self.tally.close_points(judged_until);
+        self.slicer.close(judged_until);
     }
 
     fn add(&mut self, at: Nanos, sample: Sample) {
@@ -77,6 +96,7 @@ impl Collector {
         match sample {
             Sample::Query(query) => {
                 self.tally.query(at, &query);
+                self.slicer.query(at, &query);
                 match query.kind {
                     QueryKind::Failed => return,
                     QueryKind::Cached => {}
@@ -101,16 +121,38 @@ impl Collector {
             }
             Sample::Interaction(interaction) => {
                 self.tally.interaction(at, &interaction);
-                match interaction.failed {
-                    Some(_) => self.live.failed += 1,
-                    None => self.live.ok += 1,
+                self.slicer.interaction(at, &interaction);
+                if interaction.failed.is_some() {
+                    self.live.failed += 1;
+                } else {
+                    self.live.ok += 1;
+                    self.recent.0.record(interaction.latency);
                 }
             }
             Sample::Fact(fact) => self.ledger.add(at, fact),
-            Sample::Commit { origin, measured: true } => measured.commit_origin_ms.record(origin),
-            Sample::Lag { lag, measured: true } => measured.schedule_lag_ms.record(lag),
-            Sample::Commit { .. } | Sample::Lag { .. } => {}
-            Sample::Dropped { caller, count } => self.tally.dropped(at, caller, count),
+            Sample::Commit(commit) => {
+                self.slicer.commit(at, &commit);
+                if commit.measured && commit.failed {
+                    measured.failed_commits += 1;
+                } else if commit.measured {
+                    measured.commit_origin_ms.record(commit.origin);
+                    measured.commit_latency_ms.record(commit.latency);
+                }
+            }
+            Sample::LockedOut { template, waited } => self.slicer.locked_out(at, template, waited),
+            Sample::Sessions { since, waits } => self.slicer.sessions(at, since, &waits),
+            Sample::Saturated(time) => self.slicer.saturated(at, time),
+            Sample::Lag { lag, measured: counts } => {
+                self.slicer.lag(at, lag, counts);
+                if counts {
+                    measured.schedule_lag_ms.record(lag);
+                }
+            }
+            Sample::Dropped { caller, due, count } => {
+                self.live.dropped += count;
+                self.tally.dropped(at, caller, count);
+                self.slicer.dropped(at, due, count, caller.measured);
+            }
             Sample::Count { edge, add } => {
                 let mut counted = reports::Figures::default();
                 add(&mut counted);
@@ -125,6 +167,7 @@ impl Collector {
             }
             Sample::Event(event) => self.note(*event),
             Sample::Amend(change) => change(measured),
+            Sample::Observe(change) => change(&mut self.slicer.timeline),
         }
     }
 

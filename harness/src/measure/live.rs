@@ -13,6 +13,10 @@ mergeable! {
         pub now: Nanos = max,
         pub ok: u64,
         pub failed: u64,
+        pub dropped: u64,
+        /// These two are of the last second's successes. Of several processes, the worst p99.
+        pub recent_per_second: f64,
+        pub recent_p99_ms: Option<f64> = max,
         pub miss: u64,
         pub hit: u64,
         pub outdated: u64,

@@ -10,6 +10,7 @@ pub mod metrics;
 mod recorder;
 mod report;
 mod sample;
+mod slicer;
 mod tally;
 mod window;
 
@@ -18,6 +19,6 @@ pub use ledger::{Fact, Provenance};
 pub use live::Live;
 pub use recorder::Recorder;
 pub use report::{GoalScore, Report};
-pub use sample::{Caller, Failed, InteractionSample, QueryKind, QuerySample, Sample};
+pub use sample::{Caller, CommitSample, Failed, InteractionSample, QueryKind, QuerySample, Sample};
 pub use tally::Layout;
 pub use window::Window;

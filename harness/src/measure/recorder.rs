@@ -72,6 +72,11 @@ impl Recorder {
         self.record(0, Sample::Amend(Box::new(change)));
     }
 
+    /// For what the verdict needs, and that belongs to no one moment.
+    pub fn observe(&self, change: impl FnOnce(&mut reports::verdict::Timeline) + Send + 'static) {
+        self.record(0, Sample::Observe(Box::new(change)));
+    }
+
     /// `spare` is swapped in for each buffer in turn, so a thread is held up only for the swap.
     pub(super) fn drain(
         &self,

@@ -2,8 +2,8 @@
 
 use std::collections::BTreeMap;
 
-use reports::merge::{Merge, max};
-use reports::{Figures, Measurements, Point, mergeable};
+use reports::merge::{add_and_compact, max};
+use reports::{Figures, Measurements, Point, mergeable, verdict::Timeline};
 use serde::{Deserialize, Serialize};
 use workload::{Effect, Effects};
 
@@ -16,6 +16,7 @@ mergeable! {
         /// Without its series, which `points` holds.
         pub measured: Measurements,
         pub points: BTreeMap<u64, Figures> = add_and_compact,
+        pub timeline: Timeline,
         /// With `[adapt]`: by the point in which requests were due.
         pub goal: BTreeMap<u64, GoalScore>,
         /// Steps done, and steps of unknown outcome, warm-up included.
@@ -38,15 +39,6 @@ mergeable! {
         pub missed: u64,
         /// The last answer that took too long.
         pub overdue_until: Nanos = max,
-    }
-}
-
-/// A long run has many points, so each is kept small.
-fn add_and_compact(own: &mut BTreeMap<u64, Figures>, other: &BTreeMap<u64, Figures>) {
-    for (index, figures) in other {
-        let point = own.entry(*index).or_default();
-        point.merge(figures);
-        point.compact();
     }
 }
 
@@ -75,19 +67,27 @@ impl Report {
             .max(sending)
     }
 
-    pub fn into_measurements(mut self, window: Window, until: Nanos) -> Measurements {
+    pub fn into_measurements(
+        mut self,
+        window: Window,
+        until: Nanos,
+        is_embedded: bool,
+    ) -> (Measurements, Timeline) {
         let points = if until == 0 { 0 } else { window.point(until - 1) + 1 };
         let series = (0..points).map(|index| {
-            let span = window.span(index);
-            Point {
+            let span = window.span(index).start..window.span(index).end.min(until);
+            let mut point = Point {
                 start_s: seconds(span.start),
-                seconds: seconds(span.end.min(until) - span.start),
+                seconds: seconds(span.end - span.start),
                 warmup: span.start < window.warmup,
                 figures: self.points.remove(&index).unwrap_or_default(),
-            }
+                ..Point::default()
+            };
+            self.timeline.describe(&mut point, &span, is_embedded);
+            point
         });
         self.measured.series = series.collect();
-        self.measured
+        (self.measured, self.timeline)
     }
 }
 

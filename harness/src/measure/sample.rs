@@ -2,6 +2,8 @@
 
 use std::sync::Arc;
 
+use reports::{TimeSplit, Wait, verdict::Timeline};
+
 use super::{Fact, Provenance};
 use crate::runtime::Nanos;
 
@@ -29,11 +31,19 @@ pub enum Sample {
     },
     Interaction(InteractionSample),
     Fact(Fact),
-    /// A COMMIT's time at the origin.
-    Commit {
-        origin: Nanos,
-        measured: bool,
+    Commit(CommitSample),
+    /// A wait for SQLite's one writer.
+    LockedOut {
+        template: u32,
+        waited: Nanos,
     },
+    /// What the server's sessions were doing, which stands for the time since the last look.
+    Sessions {
+        since: Nanos,
+        waits: Vec<(u32, Wait)>,
+    },
+    /// For this long, the generator was out of CPU.
+    Saturated(Nanos),
     /// How late an open loop let a request go.
     Lag {
         lag: Nanos,
@@ -41,6 +51,7 @@ pub enum Sample {
     },
     Dropped {
         caller: Caller,
+        due: Nanos,
         count: u64,
     },
     /// Adds to a counter of the results, for an edge.
@@ -54,6 +65,14 @@ pub enum Sample {
     },
     Event(Box<reports::Event>),
     Amend(Box<dyn FnOnce(&mut reports::Measurements) + Send>),
+    Observe(Box<dyn FnOnce(&mut Timeline) + Send>),
+}
+
+pub struct CommitSample {
+    pub origin: Nanos,
+    pub latency: Nanos,
+    pub failed: bool,
+    pub measured: bool,
 }
 
 impl Sample {
@@ -87,6 +106,8 @@ pub struct InteractionSample {
     pub caller: Caller,
     pub interaction: u32,
     pub latency: Nanos,
+    /// `None` for one that was cut off.
+    pub time: Option<TimeSplit>,
     pub retries: u32,
     pub effect: Option<&'static str>,
     pub failed: Option<Box<Failed>>,

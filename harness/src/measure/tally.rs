@@ -1,6 +1,6 @@
 //! Adds samples up by group, template, interaction, edge and point in time.
 
-use std::collections::BTreeMap;
+use std::{collections::BTreeMap, ops::Range};
 
 use reports::{Counts, Figures, InteractionFigures, TemplateFigures, merge::Merge};
 
@@ -15,7 +15,13 @@ pub struct Layout {
     pub interactions: Vec<String>,
     pub window: Window,
     /// The longest that an interaction should take, with `[adapt]`.
-    pub goal: Option<Nanos>,
+    pub adapt_goal: Option<Nanos>,
+    /// The same for the verdict.
+    pub goal: Nanos,
+    pub crowd: Option<Range<Nanos>>,
+    pub is_embedded: bool,
+    /// For each template, the first with the same text. A server cannot tell them apart.
+    pub same_text: Vec<u32>,
 }
 
 #[derive(Clone)]
@@ -113,7 +119,7 @@ impl Tally {
                 figures.interaction_latency_ms.record(sample.latency);
             }
         });
-        if let Some(goal) = self.layout.goal {
+        if let Some(goal) = self.layout.adapt_goal {
             let due = self.layout.window.point(at.saturating_sub(sample.latency));
             let (score, slow) = (self.report.goal.entry(due).or_default(), sample.latency > goal);
             *if slow || failed.is_some() { &mut score.missed } else { &mut score.met } += 1;
@@ -130,6 +136,7 @@ impl Tally {
             let sheet = &mut self.groups[usize::from(caller.group)];
             let figures = &mut sheet.interactions[sample.interaction as usize];
             figures.retried += u64::from(sample.retries);
+            figures.time.add(&sample.time);
             self.report.last_answer = self.report.last_answer.max(at);
             if failed.is_some() {
                 figures.failed += 1;
@@ -145,7 +152,7 @@ impl Tally {
 
     pub fn dropped(&mut self, at: Nanos, caller: Caller, count: u64) {
         self.update(at, caller, |figures| figures.interactions.dropped += count);
-        if self.layout.goal.is_some() {
+        if self.layout.adapt_goal.is_some() {
             let window = self.layout.window;
             let due = window.point(at.min(window.end.saturating_sub(1)));
             self.report.goal.entry(due).or_default().missed += count;

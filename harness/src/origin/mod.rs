@@ -10,6 +10,7 @@ use std::sync::Arc;
 use db::{Connector, Engine};
 pub use pool::{Lease, Pool};
 pub use queue::Queue;
+use reports::TimeSplit;
 use tokio::sync::OwnedMutexGuard;
 
 use self::costs::Costs;
@@ -49,6 +50,9 @@ pub struct RoundTrip {
     /// The statement's own time at the origin, without any wait for a modelled worker.
     pub took: Nanos,
     pub finished: Nanos,
+    op: OriginOp,
+    pub sent: Nanos,
+    stayed: Nanos,
     rtt: Nanos,
     home: Nanos,
 }
@@ -77,9 +81,11 @@ impl Origin {
         Self { clock, wan_rtt, model, write_lock: embedded.then(Arc::default) }
     }
 
-    /// `None` on the real servers, which do their own locking.
-    pub async fn lock_for_writing(&self) -> Option<OwnedMutexGuard<()>> {
-        Some(self.write_lock.clone()?.lock_owned().await)
+    /// With the real time that it took. `None` on the servers, which do their own locking.
+    pub async fn lock_for_writing(&self) -> Option<(OwnedMutexGuard<()>, Nanos)> {
+        let (lock, asked) = (self.write_lock.clone()?, std::time::Instant::now());
+        let guard = lock.lock_owned().await;
+        Some((guard, if self.clock.is_virtual() { 0 } else { nanos(asked.elapsed()) }))
     }
 
     /// The modelled time of an operation: none on the real clock.
@@ -114,17 +120,23 @@ impl Origin {
         let stayed = finished.saturating_sub(arrived);
         // Counted from `sent`, so that the way back makes up for a late wake-up on the way there.
         let home = sent + rtt + stayed;
-        (outcome, RoundTrip { took: turn.map_or(stayed, |(_, cost)| cost), finished, rtt, home })
+        let took = turn.map_or(stayed, |(_, cost)| cost);
+        (outcome, RoundTrip { took, finished, op, sent, stayed, rtt, home })
     }
 
-    /// Travels back, and gives the time of arrival.
-    pub async fn travel_back(&self, trip: &RoundTrip) -> Nanos {
+    /// Travels back, adds the whole trip to `time`, and gives the time of arrival.
+    pub async fn travel_back(&self, trip: &RoundTrip, time: &mut TimeSplit) -> Nanos {
         let mut arrived = trip.finished;
         if trip.home > trip.finished {
             self.clock.sleep_until(trip.home).await;
             arrived = self.clock.now();
         }
         self.clock.note_delay(trip.rtt, trip.home);
+        time.wan_ns += arrived.saturating_sub(trip.sent + trip.stayed);
+        match trip.op {
+            OriginOp::Commit => time.commit_ns += trip.stayed,
+            _ => time.statements_ns += trip.stayed,
+        }
         arrived
     }
 }
@@ -156,10 +168,13 @@ mod tests {
         let origin = Origin::new(Clock::simulated(), 100 * MILLISECOND, true, Some((costs, 2)));
         let query = || async {
             let ((), trip) = origin.send(OriginOp::Template(0), 0, false, async {}).await;
-            (trip.finished / MILLISECOND, (origin.travel_back(&trip).await + 5000) / MILLISECOND)
+            let mut time = TimeSplit::default();
+            let back = origin.travel_back(&trip, &mut time).await;
+            [trip.finished, back, time.wan_ns, time.statements_ns]
+                .map(|it| (it + 5000) / MILLISECOND)
         };
         let mut times = futures_util::future::join_all([query(), query(), query()]).await;
         times.sort();
-        assert_eq!(times, [(60, 110), (60, 110), (70, 120)]);
+        assert_eq!(times, [[60, 110, 100, 10], [60, 110, 100, 10], [70, 120, 100, 20]]);
     }
 }

@@ -85,17 +85,19 @@ impl Pool {
         known.min(round_trip / 2)
     }
 
-    /// Gives a connection with these settings: slot `preferred` if it is free and has them.
+    /// Gives a connection with these settings: slot `preferred` if it is free and has them. Adds
+    /// the time that it takes to `waited`.
     pub async fn lease(
         &self,
         preferred: usize,
         settings: &Settings,
         clock: &Clock,
         patience: Nanos,
+        waited: &mut Nanos,
     ) -> db::Result<Lease> {
         let permit = match self.free.clone().try_acquire_owned() {
             Ok(permit) => permit,
-            Err(_) => Box::pin(self.wait(clock, patience)).await?,
+            Err(_) => Box::pin(clock.timed(waited, self.wait(clock, patience))).await?,
         };
         let slots = (preferred..).map(|index| &self.slots[index % self.slots.len()]);
         let if_free = |slot: &Arc<Mutex<Slot>>| slot.clone().try_lock_owned().ok();
@@ -106,7 +108,7 @@ impl Pool {
             let mut others = slots.take(self.slots.len()).filter_map(if_free);
             match lease.slot.is_some().then(|| others.find(|other| fits(other))).flatten() {
                 Some(other) => lease.slot = other,
-                None => Box::pin(self.make_fit(&mut lease, settings)).await?,
+                None => Box::pin(clock.timed(waited, self.make_fit(&mut lease, settings))).await?,
             }
         }
         Ok(lease)

@@ -5,9 +5,10 @@ use std::sync::Arc;
 use db::Database;
 use futures_util::future::LocalBoxFuture;
 use parking_lot::Mutex;
+use reports::Sampling;
 use scenarios::Plan;
 
-use super::{Experiment, Pass, Run, Turn, record, traces};
+use super::{Experiment, Pass, Run, Turn, progress, record, traces, verdict};
 use crate::{
     measure::{Live, Window},
     node::{Outcome, Ready, Setup, Wiring},
@@ -54,19 +55,29 @@ impl Run<'_> {
                     let (audit, trace) =
                         (self.options.audit, recording.as_ref().map(Recording::observer));
                     let setup = Setup::new(prepared.clone(), database.connector());
-                    drive_here(Setup { audit, trace, ..setup }, live.clone(), self.stop).await
+                    let samples = prepared.is_sampled() && self.target.can_sample();
+                    drive_here(Setup { audit, samples, trace, ..setup }, live.clone(), self.stop)
+                        .await
                 }
             }
         };
         let planned = nanos(settings.warmup + settings.duration);
-        let mut outcome =
-            Progress::new(title.into()).follow(driven, || describe(*live.lock(), planned)).await?;
-        console::note(format!("{title}: {}", describe(*live.lock(), planned).1));
+        let (terms, on_agents) = (self.terms, self.controller.is_some());
+        let status = || progress::now(&live.lock(), planned, on_agents);
+        let mut outcome = Progress::new(title.into()).follow(driven, status).await?;
+        console::note(format!("{title}: {}", progress::in_all(&live.lock(), planned, terms)));
+        if prepared.is_sampled() && !self.target.can_sample() {
+            let problem = Some("its connection limit leaves no room for one more".into());
+            outcome.report.timeline.sampling = Some(Sampling { problem, ..Sampling::default() });
+        }
 
         let mut failure =
             outcome.failure.take().or(outcome.ending.stopped.map(|_| Failure::interrupted()));
         let (effects, answered_late) = (outcome.report.effects(), outcome.report.answered_late);
-        let mut variant = record::variant(plan, repeat, &prepared, outcome, self.options.audit);
+        let (mut variant, timeline) =
+            record::variant(plan, repeat, &prepared, outcome, self.options.audit);
+        variant.terms = terms;
+        let bottleneck = verdict::judge(&mut variant, &prepared, timeline);
         let trace = recording.map(|recording| traces::finish(recording, &prepared, &variant));
         let trace = trace.and_then(|trace| trace.map_err(|e| _ = failure.get_or_insert(e)).ok());
         if failure.is_none() {
@@ -84,7 +95,7 @@ impl Run<'_> {
         }
         warnings.extend(prepared.workload.warnings());
         variant.complete = failure.is_none();
-        Ok(Pass { variant, failure, answered_late, trace })
+        Ok(Pass { variant, bottleneck, failure, answered_late, trace })
     }
 
     async fn verify(
@@ -98,22 +109,6 @@ impl Run<'_> {
     }
 }
 
-fn describe(live: Live, planned: u64) -> (f64, String) {
-    let queries = live.miss + live.hit + live.outdated + live.update;
-    let mut words = format!(
-        "{:.0} s, {} interactions",
-        crate::runtime::seconds(live.now.min(planned)),
-        live.ok
-    );
-    if live.failed > 0 {
-        words += &format!(", {} failed", live.failed);
-    }
-    if queries > 0 {
-        words += &format!(", {queries} queries");
-    }
-    (live.now as f64 / planned as f64, words)
-}
-
 /// Runs all of a variant in this process.
 async fn drive_here(setup: Setup, live: Arc<Mutex<Live>>, stop: &Stop) -> Result<Outcome> {
     let (prepared, own_stop) = (setup.prepared.clone(), stop.clone());
@@ -125,6 +120,9 @@ async fn drive_here(setup: Setup, live: Arc<Mutex<Live>>, stop: &Stop) -> Result
         let wiring = Wiring { window, addresses, live, routes: Default::default(), uplink: None };
         let node = ready.start(Clock::start(&settings), wiring).await?;
         let ending = node.drive(&own_stop).await?;
+        if ending.stopped.is_none() {
+            node.explain().await;
+        }
         node.settle();
         let report = node.collector.lock().take();
         Ok(Outcome { report, ending, cluster: None, failure: None })

@@ -3,9 +3,11 @@
 mod folder;
 mod load_test;
 pub mod placement;
+mod progress;
 mod record;
 mod search;
 mod traces;
+mod verdict;
 
 use std::{collections::BTreeSet, path::PathBuf};
 
@@ -31,8 +33,8 @@ pub struct Options {
     pub audit: bool,
     pub trace: bool,
     pub cluster: Option<ClusterOptions>,
-    /// Also print each interaction's and template's percentiles.
-    pub details: bool,
+    /// `run` or `sql`.
+    pub command: &'static str,
 }
 
 /// A kind of question that a scenario asks. The run saves and reports what it gives.
@@ -61,6 +63,8 @@ async fn experiment(scenario: &Scenario) -> Result<Box<dyn Experiment>> {
 #[derive(Default)]
 struct Pass {
     variant: Variant,
+    /// What held it back most.
+    bottleneck: reports::Cause,
     /// Why the run cannot go on.
     failure: Option<Failure>,
     /// Interactions that were still open when the measured time ended.
@@ -76,6 +80,7 @@ struct Run<'a> {
     target: Target,
     controller: Option<Controller>,
     experiment: Box<dyn Experiment>,
+    terms: reports::Terms,
     /// Set after a failure, so that no further variant begins.
     halted: Stop,
 }
@@ -95,7 +100,7 @@ pub async fn run(scenario: &Scenario, options: &Options, stop: &Stop) -> Result<
         Some(cluster) => Some(Controller::gather(cluster, &target, stop).await?),
         None => None,
     };
-    let mut results = record::begin(scenario, &target, experiment.uses_database());
+    let mut results = record::begin(scenario, &target, options.command, experiment.uses_database());
     let run = Run {
         scenario,
         options,
@@ -104,6 +109,7 @@ pub async fn run(scenario: &Scenario, options: &Options, stop: &Stop) -> Result<
         target,
         controller,
         experiment,
+        terms: results.terms(),
         halted: Stop::default(),
     };
     if !scenario.description.is_empty() {
@@ -125,16 +131,13 @@ pub async fn run(scenario: &Scenario, options: &Options, stop: &Stop) -> Result<
     record::conclude(&mut results, scenario, failure.as_ref());
     if !results.variants.is_empty() {
         console::print(reports::table(&results));
-        if options.details {
-            console::print(format!("\n{}", reports::details(&results)));
-        }
     }
     if failure.as_ref().is_some_and(Failure::is_bad_input) && results.variants.is_empty() {
         folder.discard();
     } else {
         folder.publish(&results)?;
     }
-    failure.map_or_else(|| record::verdict(&results), Err)
+    failure.map_or_else(|| verdict::exit_status(&results), Err)
 }
 
 impl Run<'_> {

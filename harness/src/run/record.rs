@@ -1,6 +1,11 @@
-//! Puts what was measured into the saved record, and judges it.
+//! Puts what was measured into the saved record.
 
-use reports::{Environment, Event, Figures, Results, Throughput, Variant, Warning, WarningKind};
+use std::ops::Range;
+
+use reports::{
+    Environment, Event, Figures, Results, Throughput, Variant, Warning, WarningKind,
+    verdict::Timeline,
+};
 use scenarios::{Plan, Scenario, Settings};
 
 use crate::{
@@ -8,17 +13,18 @@ use crate::{
     measure::Window,
     node::Outcome,
     origin::target::Target,
-    runtime::{Failure, Nanos, Result, nanos, seconds, threads},
+    runtime::{Failure, Nanos, nanos, seconds, threads},
     variant::{PreparedVariant, counts_interactions},
 };
 
-pub fn begin(scenario: &Scenario, target: &Target, uses_database: bool) -> Results {
+pub fn begin(scenario: &Scenario, target: &Target, command: &str, uses_database: bool) -> Results {
     let server = target.server().clone();
     let mut results = Results {
         format: reports::FORMAT,
         name: scenario.name.clone(),
         description: scenario.description.clone(),
         started: format!("{:.0}", jiff::Timestamp::now()),
+        command: Some(command.into()),
         scenario: scenario.resolved(),
         environment: Environment {
             flashbench: env!("CARGO_PKG_VERSION").into(),
@@ -50,13 +56,14 @@ pub fn title(plan: &Plan, scenario: &Scenario) -> String {
     outline(plan).label(&scenario.plans.iter().map(outline).collect::<Vec<_>>())
 }
 
+/// With what its verdict rests on: the timeline, and the time in which measured requests fell due.
 pub fn variant(
     plan: &Plan,
     repeat: u32,
     prepared: &PreparedVariant,
     outcome: Outcome,
     audit: bool,
-) -> Variant {
+) -> (Variant, (Timeline, Range<Nanos>)) {
     let Outcome { mut report, ending, cluster, .. } = outcome;
     let (settings, window) = (&plan.settings, Window::of(&plan.settings));
     let planned_end =
@@ -65,7 +72,8 @@ pub fn variant(
     let measured_s = report.measured_seconds(window.warmup, sending_ended);
 
     let scores = std::mem::take(&mut report.goal);
-    let mut measured = report.into_measurements(window, sending_ended);
+    let is_embedded = prepared.engine == db::Engine::Sqlite && settings.workload.app.sends_queries;
+    let (mut measured, timeline) = report.into_measurements(window, sending_ended, is_embedded);
     measured.events.extend(group_events(settings, sending_ended));
     for edge in 0..settings.topology.edges {
         measured.by_edge.entry(edge.to_string()).or_default();
@@ -93,12 +101,11 @@ pub fn variant(
         .filter_map(|group| expected_arrivals(group, window.warmup, sending_ended));
     let asked = asked.reduce(|sum, group| sum + group).filter(|_| sending_ended > window.warmup);
     let cache = settings.cache.mode.protocol;
-    Variant {
+    let variant = Variant {
         name: plan.name.clone(),
         repeat,
         settings: plan.overrides.clone(),
         seed: prepared.seed,
-        complete: false,
         mode: settings.cache.mode.as_str().into(),
         tti_ms: settings.cache.tti.filter(|_| settings.cache.mode.has_tti()).map(milliseconds),
         cache_entries: cache.and(settings.cache.entries),
@@ -115,13 +122,12 @@ pub fn variant(
             .throughput_name()
             .map(|(name, note)| Throughput { name, note }),
         measured,
-        invariants: Vec::new(),
         conflict_map: prepared.conflict_map(),
         caveats: prepared.caveats.clone(),
         cluster,
-        placement: None,
-        search: None,
-    }
+        ..Variant::default()
+    };
+    (variant, (timeline, window.warmup..sending_ended))
 }
 
 /// A count of zero is a result too, and a threshold may ask for it.
@@ -176,37 +182,4 @@ pub fn conclude(results: &mut Results, scenario: &Scenario, failure: Option<&Fai
         results.warnings.push(Warning { kind: WarningKind::Incomplete, variant: None, message });
     }
     results.warnings.extend(reports::warnings_of_run(&results.variants, results.environment.clock));
-}
-
-/// How a run that finished should exit.
-pub fn verdict(results: &Results) -> Result<()> {
-    for variant in &results.variants {
-        let (label, interactions) =
-            (variant.label(&results.variants), &variant.measured.total.interactions);
-        if interactions.failed > interactions.ok {
-            let commonest = interactions.failures.values().max_by_key(|failure| failure.count);
-            let example = commonest.map_or("", |failure| &failure.example);
-            return Err(Failure::run(format!(
-                "most interactions of {label} failed, for example: {example}"
-            )));
-        }
-        if interactions.ok == 0 {
-            return Err(Failure::run(format!(
-                "{label} measured no interaction; lengthen `duration`, or shorten `warmup` or `think`"
-            )));
-        }
-        if let Some(broken) = variant.invariants.iter().find(|invariant| !invariant.holds) {
-            return Err(Failure::check(format!(
-                "after {label}, an invariant is broken: {} ({})",
-                broken.name, broken.detail
-            )));
-        }
-    }
-    match results.thresholds.iter().filter(|verdict| !verdict.passed).count() {
-        0 => Ok(()),
-        failed => Err(Failure::check(format!(
-            "{failed} of {} threshold checks failed",
-            results.thresholds.len()
-        ))),
-    }
 }

@@ -112,6 +112,14 @@ impl Clock {
         }
     }
 
+    /// Adds the time that `work` takes to `total`.
+    pub async fn timed<T>(&self, total: &mut Nanos, work: impl Future<Output = T>) -> T {
+        let began = self.now();
+        let outcome = work.await;
+        *total += self.now().saturating_sub(began);
+        outcome
+    }
+
     /// Counts an emulated delay that ends now, and should have ended at `due`.
     pub fn note_delay(&self, asked: Nanos, due: Nanos) {
         if let (Clock::Real { delays, .. }, 1..LONG_DELAY) = (self, asked) {

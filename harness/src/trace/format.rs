@@ -1,4 +1,4 @@
-//! The file that `run --trace` writes. docs/replay.md describes it.
+//! The file that `run --trace` writes. docs/internals/trace-format.md describes it.
 
 use std::io::{self, Write};
 

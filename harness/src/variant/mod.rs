@@ -21,7 +21,7 @@ use workload::{Data, Template, Workload};
 
 use crate::{
     measure::{Layout, Recorder, Window},
-    runtime::{Clock, Failure, Nanos, Result},
+    runtime::{Clock, Failure, Nanos, Result, nanos},
 };
 
 pub struct PreparedVariant {
@@ -111,6 +111,13 @@ impl PreparedVariant {
         self.settings.clock == scenarios::Clock::Virtual
     }
 
+    /// Whether the scenario wants a server watched.
+    pub fn is_sampled(&self) -> bool {
+        self.engine != Engine::Sqlite
+            && self.settings.database.sample
+            && self.settings.workload.app.sends_queries
+    }
+
     /// A simulated origin always answers, and nobody waits for its time to pass.
     pub fn query_timeout(&self) -> Option<Duration> {
         (!self.is_simulated()).then_some(self.settings.database.query_timeout)
@@ -131,8 +138,18 @@ impl PreparedVariant {
                 .map(|interaction| interaction.name)
                 .collect(),
             window,
-            goal: self.settings.adapt.as_ref().map(|adapt| crate::runtime::nanos(adapt.latency)),
+            adapt_goal: self.settings.adapt.as_ref().map(|adapt| nanos(adapt.latency)),
+            goal: nanos(self.settings.goal_in_force().latency),
+            crowd: self.settings.crowd().map(|crowd| nanos(crowd.start)..nanos(crowd.end)),
+            is_embedded: self.engine == Engine::Sqlite,
+            same_text: self.same_text(),
         }
+    }
+
+    fn same_text(&self) -> Vec<u32> {
+        let mut first = HashMap::default();
+        let texts = (0..).zip(&self.statements);
+        texts.map(|(at, statement)| *first.entry(statement.text().trim()).or_insert(at)).collect()
     }
 
     pub fn conflict_map(&self) -> Vec<TemplateInfo> {

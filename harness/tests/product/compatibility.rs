@@ -158,6 +158,23 @@ fn saved_runs_open_with_every_figure_and_their_scenarios_load() {
 }
 
 #[test]
+fn saved_runs_get_a_verdict_that_counts_every_request_and_claims_no_more_than_they_show() {
+    for run in ["shop", "site", "cluster"] {
+        let name = format!("{run}.json");
+        let dir = desk_with(&[&name]);
+        dir.expect(0, &format!("report {name}")).says(&["(goal: 1 s)", "counts where it ended"]);
+        for variant in reports::Results::load(dir.path(&name)).unwrap().variants {
+            let (verdict, total) = (variant.verdict.unwrap(), variant.measured.total.interactions);
+            let counted: u64 = verdict.phases.iter().map(|phase| phase.counts.all()).sum();
+            // Beside a few that were sent in the warm-up, and ended after it.
+            let sent = total.ok + total.failed + total.dropped;
+            assert!((sent..=sent + sent / 20).contains(&counted), "{run}: {counted} of {sent}");
+            assert!(verdict.approximate && verdict.unavailable_s.is_none(), "{run}");
+        }
+    }
+}
+
+#[test]
 fn stored_scenarios_run_and_give_every_result_field() {
     for run in ["site", "placement", "shop"] {
         let dir = desk_with(&[&format!("{run}.toml")]);

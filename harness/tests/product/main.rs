@@ -3,6 +3,7 @@
 mod adapting;
 mod bad_input;
 mod broker;
+mod causes;
 mod cluster;
 mod compatibility;
 mod connecting;
@@ -27,6 +28,7 @@ mod sessions;
 mod sessions_differential;
 mod support;
 mod users_sql;
+mod verdict;
 mod virtual_clock;
 mod workloads;
 mod writes_that_stay;

@@ -202,9 +202,11 @@ impl Drop for Process {
 impl Ended {
     #[track_caller]
     pub fn says(&self, words: &[&str]) {
+        // The terminal's lines may break anywhere.
+        let flowed = self.stdout.split_whitespace().collect::<Vec<_>>().join(" ");
         for word in words {
             assert!(
-                self.stderr.contains(word) || self.stdout.contains(word),
+                [&self.stderr, &self.stdout, &flowed].iter().any(|text| text.contains(word)),
                 "no {word:?} in\n{}\n{}",
                 self.stdout,
                 self.stderr

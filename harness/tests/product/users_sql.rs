@@ -150,7 +150,7 @@ async fn an_sql_error_fails_one_transaction_and_is_named() {
     assert!(example.contains("bad.sql") && example.contains("does not exist"), "{example}");
 
     dir.expect(1, &format!("sql -f bad.sql --db {}", scratch.url()))
-        .says(&["most interactions", "nowhere"]);
+        .says(&["most transactions", "nowhere"]);
 }
 
 #[test]

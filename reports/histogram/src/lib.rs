@@ -95,6 +95,25 @@ impl Latency {
         })
     }
 
+    pub fn count_above(&self, ms: f64) -> u64 {
+        let above = |bucket| hdr::bounds(bucket).1.min(self.max_ns) as f64 > ms * NANOS_PER_MS;
+        self.buckets().into_iter().filter(|(bucket, _)| above(*bucket)).map(|(_, n)| n).sum()
+    }
+
+    /// The samples that are not also in `part`. Only its percentiles can be relied on.
+    pub fn without(&self, part: &Self) -> Self {
+        let taken: HashMap<_, _> = part.buckets().into_iter().collect();
+        let mut rest = Self::default();
+        for (bucket, count) in self.buckets() {
+            if let left @ 1.. = count.saturating_sub(taken.get(&bucket).copied().unwrap_or(0)) {
+                rest.add(bucket, left);
+                (rest.count, rest.max_ns) =
+                    (rest.count + left, hdr::bounds(bucket).1.min(self.max_ns));
+            }
+        }
+        rest
+    }
+
     /// Keeps only the encoded form, which is smaller and quicker to save. All methods still work.
     pub fn compact(&mut self) {
         self.count_recent();

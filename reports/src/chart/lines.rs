@@ -3,6 +3,7 @@
 use std::collections::BTreeSet;
 
 use plotters::coord::ranged1d::Ranged;
+use plotters::element::DashedPathElement;
 use plotters::prelude::*;
 use plotters::style::text_anchor::HPos;
 
@@ -20,12 +21,14 @@ const GRID: RGBColor = RGBColor(0xe4, 0xe7, 0xeb);
 const SHADE: RGBColor = RGBColor(0x8a, 0x94, 0xa0);
 
 pub struct Line {
+    /// Empty to leave it out of the legend.
     pub label: String,
     pub colour: RGBColor,
     /// A point without a value leaves a gap.
     pub points: Vec<(f64, Option<f64>)>,
     /// Error bars, as x, low and high.
     pub intervals: Vec<(f64, f64, f64)>,
+    pub dashed: bool,
 }
 
 /// Stretches of the x axis, shaded behind the lines and named in the legend.
@@ -43,6 +46,8 @@ pub struct Plot {
     pub dotted: bool,
     /// Small dots, and no lines between them.
     pub scattered: bool,
+    /// Each line is the top of an area, and lies on or above the one before it.
+    pub stacked: bool,
     pub bands: Vec<Band>,
     /// Up to where on the x axis the warm-up is shaded.
     pub warmup: f64,
@@ -52,7 +57,11 @@ pub struct Plot {
 
 impl Line {
     pub fn new(label: &str, colour: RGBColor, points: Vec<(f64, Option<f64>)>) -> Self {
-        Self { label: label.into(), colour, points, intervals: Vec::new() }
+        Self { label: label.into(), colour, points, intervals: Vec::new(), dashed: false }
+    }
+
+    pub fn dashed(self) -> Self {
+        Self { dashed: true, ..self }
     }
 }
 
@@ -70,14 +79,26 @@ impl Plot {
             line.points.iter().filter_map(|&(_, y)| y).chain(tops)
         });
         let y = Axis::fitting(unit, values);
-        let (dotted, scattered, bands, warmup, marks) = Default::default();
-        Self { x, x_title: x_title.into(), y, lines, dotted, scattered, bands, warmup, marks }
+        let (dotted, scattered, stacked, bands, warmup, marks) = Default::default();
+        Self {
+            x,
+            x_title: x_title.into(),
+            y,
+            lines,
+            dotted,
+            scattered,
+            stacked,
+            bands,
+            warmup,
+            marks,
+        }
     }
 
     /// Nothing, if no line has a value.
     pub fn draw(&self, caption: Caption) -> Option<Chart> {
         let shown = self.lines.iter().filter(|line| line.points.iter().any(|(_, y)| y.is_some()));
         let mut legend: Vec<_> = shown.map(|line| (line.label.as_str(), line.colour)).collect();
+        legend.retain(|(label, _)| !label.is_empty());
         legend.first()?;
         let bands = self.bands.iter().filter(|band| !band.stretches.is_empty());
         legend.extend(bands.map(|band| (band.label.as_str(), band.tint())));
@@ -112,6 +133,14 @@ impl Plot {
                 area.draw(&Rectangle::new(corners, band.tint().filled()))?;
             }
         }
+        for line in self.lines.iter().rev().filter(|_| self.stacked) {
+            for stretch in line.points.split(|(_, y)| y.is_none()) {
+                let (Some(first), Some(last)) = (stretch.first(), stretch.last()) else { continue };
+                let top = stretch.iter().filter_map(|&(x, y)| Some((x, y?)));
+                let corners: Vec<_> = top.chain([(last.0, floor), (first.0, floor)]).collect();
+                plot.draw(&Polygon::new(corners, line.colour.filled()))?;
+            }
+        }
         let mut free_from = 0;
         if self.warmup > 0.0 {
             let corners = [(0.0, floor), (self.warmup, ceiling)];
@@ -136,7 +165,7 @@ impl Plot {
             }
         }
 
-        for line in &self.lines {
+        for line in self.lines.iter().filter(|_| !self.stacked) {
             for stretch in line.points.split(|(_, y)| y.is_none()) {
                 let mut points: Vec<_> =
                     stretch.iter().filter_map(|&(x, y)| Some((x, y?))).collect();
@@ -157,7 +186,11 @@ impl Plot {
                         plot.draw(&Circle::new(point, 3, line.colour.filled()))?;
                     }
                 }
-                plot.draw(&PathElement::new(points, line.colour.mix(0.9).stroke_width(2)))?;
+                let stroke = line.colour.mix(0.9).stroke_width(if line.dashed { 1 } else { 2 });
+                match line.dashed {
+                    true => plot.draw(&DashedPathElement::new(points, 5, 3, stroke))?,
+                    false => plot.draw(&PathElement::new(points, stroke))?,
+                }
             }
             for &(x, low, high) in &line.intervals {
                 plot.draw(&PathElement::new([(x, low), (x, high)], line.colour))?;
@@ -188,7 +221,7 @@ pub fn distribution(
             points.extend([(ms, Some(below)), (ms, Some(share))]);
             below = share;
         }
-        Line { label: label.clone(), colour: *colour, points, intervals: Vec::new() }
+        Line::new(label, *colour, points)
     };
     let lines = filled().map(line).collect();
     Plot::new(x, x_title, Unit::Share, lines).draw(caption)

@@ -52,12 +52,11 @@ pub fn contributors<'a>(pair: &'a Pair, tolerance: f64) -> Vec<Contributor<'a>> 
     contributors
 }
 
-pub fn table(contributors: &[Contributor]) -> Table {
-    let mut table = Table::new(["template that moved most"]).numbers([
-        "origin ms per interaction",
-        "mean at the origin",
-        "miss share",
-    ]);
+pub fn table(contributors: &[Contributor], terms: crate::Terms) -> Table {
+    let mut table = Table::new([terms.reword("template that moved most")]).numbers(
+        ["origin ms per interaction", "mean at the origin", "miss share"]
+            .map(|it| terms.reword(it)),
+    );
     for contributor in contributors {
         let both = |of: fn(&TemplateFigures) -> Option<f64>, show: fn(f64) -> String| {
             contributor.sides.map(|side| or_none(side.and_then(of), show)).join(" to ")

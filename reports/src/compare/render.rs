@@ -7,7 +7,7 @@ use super::{capacity, contributors, pair::Pair};
 use crate::chart::{self, Caption, PALETTE};
 use crate::document::{Block, Table, Tone, section};
 use crate::setup::{environment_settings, grouped, scenario_settings};
-use crate::words::{self, counted, list, or_none};
+use crate::words::{self, capitalised, counted, list, or_none, variants};
 use crate::{Figures, Latency, Map, Results};
 
 /// With more, those that did not get worse are folded away.
@@ -29,7 +29,7 @@ impl Findings<'_> {
         let (open, folded): (Vec<&Pair>, Vec<&Pair>) =
             self.pairs.iter().partition(|p| self.pairs.len() <= MOST_UNFOLDED || p.regressed());
         for pair in open {
-            blocks.push(Block::Heading(pair.label.clone()));
+            blocks.push(Block::Heading(capitalised(&variants(&[&pair.label]))));
             blocks.extend(self.detail(pair));
         }
         blocks.extend(folded.iter().map(|pair| Block::Fold(pair.label.clone(), self.detail(pair))));
@@ -59,6 +59,7 @@ impl Findings<'_> {
         ))];
 
         let mut alerts = regressions;
+        alerts.extend(self.pairs.iter().filter_map(change_of_verdict));
         let sides = [("base", self.base), ("new", self.new)];
         for ((side, results), only) in sides.into_iter().zip(&self.only) {
             if !only.is_empty() {
@@ -79,24 +80,30 @@ impl Findings<'_> {
     }
 
     fn regression(&self, pair: &Pair) -> Option<String> {
+        let terms = self.new.terms();
         let worse = pair.changes.iter().filter(|change| change.outcome == Outcome::Worse);
-        let worse: Vec<_> = worse.map(|c| format!("{} {}", c.measure.name, c.amount())).collect();
+        let worse: Vec<_> =
+            worse.map(|c| format!("{} {}", terms.reword(c.measure.name), c.amount())).collect();
         let mut parts = pair.faults.clone();
         if !worse.is_empty() {
             parts.push(list(&worse, 4));
             let contributors = contributors::contributors(pair, self.tolerance);
             let suspect = contributors.iter().find(|contributor| contributor.added_ms > 0.0);
-            parts.extend(suspect.map(|m| format!("time at the origin grew most for {}", m.name)));
+            parts.extend(
+                suspect
+                    .map(|m| format!("time at the {} grew most for {}", terms.database(), m.name)),
+            );
         }
-        (!parts.is_empty()).then(|| format!("Worse in {}: {}.", pair.label, parts.join("; ")))
+        (!parts.is_empty()).then(|| {
+            format!("{} got worse: {}.", capitalised(&variants(&[&pair.label])), parts.join("; "))
+        })
     }
 
     fn detail(&self, pair: &Pair) -> Vec<Block> {
         let with_intervals = pair.changes.iter().any(|change| change.interval().is_some());
-        let mut table = Table::new(["figure"])
-            .numbers(["base", "new", "change"])
-            .numbers(with_intervals.then_some("interval"))
-            .texts(["verdict"]);
+        let mut table = Table::new(["figure", "verdict"])
+            .numbers(["change", "base", "new"])
+            .numbers(with_intervals.then_some("interval"));
         for change in &pair.changes {
             let [base, new] = [change.base, change.new].map(|v| change.measure.unit.show(v));
             let interval = with_intervals.then(|| or_none(change.interval(), |text| text));
@@ -106,8 +113,12 @@ impl Findings<'_> {
                 Outcome::Same => Tone::Plain.cell("same"),
                 Outcome::TooNoisy => Tone::Faint.cell("too noisy to say"),
             };
-            let texts = [change.measure.name.into(), base, new, change.amount()];
-            table.row(texts.into_iter().chain(interval).map(Into::into).chain([verdict]));
+            let figures = [change.amount(), base, new].into_iter().chain(interval).map(Into::into);
+            table.row(
+                [self.new.terms().reword(change.measure.name).into(), verdict]
+                    .into_iter()
+                    .chain(figures),
+            );
         }
         let mut blocks = Vec::from_iter((!table.is_empty()).then_some(Block::Table(table)));
         if pair.new.first.search.is_some() {
@@ -120,12 +131,14 @@ impl Findings<'_> {
         }
         let contributors = contributors::contributors(pair, self.tolerance);
         blocks.extend(
-            (!contributors.is_empty()).then(|| Block::Table(contributors::table(&contributors))),
+            (!contributors.is_empty())
+                .then(|| Block::Table(contributors::table(&contributors, self.new.terms()))),
         );
 
         let overlay = |title: &str, of: fn(&Figures) -> &Latency| {
             let modelled = self.new.modelled_note().is_some();
-            let caption = Caption { name: String::new(), title: title.into(), modelled };
+            let caption =
+                Caption { name: String::new(), title: self.new.terms().reword(title), modelled };
             let curves = [
                 ("base".into(), PALETTE[0], of(&pair.base.total)),
                 ("new".into(), PALETTE[4], of(&pair.new.total)),
@@ -191,4 +204,24 @@ impl Findings<'_> {
         }
         notes
     }
+}
+
+/// It is told, but fails nothing: a run just at its goal would pass and fail by turns.
+fn change_of_verdict(pair: &Pair) -> Option<String> {
+    let [base, new] = [&pair.base, &pair.new].map(|side| {
+        let verdicts = side
+            .repeats
+            .iter()
+            .filter(|it| it.search.is_none())
+            .filter_map(|it| it.verdict.as_ref());
+        verdicts.min_by_key(|verdict| verdict.held)
+    });
+    let (base, new) =
+        base.zip(new).filter(|(base, new)| base.held != new.held && base.goal == new.goal)?;
+    let name = capitalised(&variants(&[&pair.label]));
+    Some(match new.cause.as_ref().filter(|_| base.held) {
+        Some(cause) => format!("{name} no longer meets its goal. Cause: {}.", cause.in_short()),
+        None if base.held => format!("{name} no longer meets its goal."),
+        None => format!("{name} now meets its goal."),
+    })
 }

@@ -40,14 +40,19 @@ impl Column {
 
 impl Cell {
     fn class(&self, column: &Column) -> String {
-        column.class().to_owned()
-            + match self.tone {
-                Tone::Plain if !column.numeric && self.text.len() <= SHORT => " short",
-                Tone::Plain => "",
-                Tone::Good => " good",
-                Tone::Bad => " bad",
-                Tone::Faint => " faint",
-                Tone::Code => " code",
-            }
+        let is_short = self.tone == Tone::Plain && !column.numeric && self.text.len() <= SHORT;
+        column.class().to_owned() + if is_short { " short" } else { self.tone.class() }
+    }
+}
+
+impl Tone {
+    fn class(self) -> &'static str {
+        match self {
+            Tone::Plain => "",
+            Tone::Good => " good",
+            Tone::Bad => " bad",
+            Tone::Faint => " faint",
+            Tone::Code => " code",
+        }
     }
 }

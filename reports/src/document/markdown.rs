@@ -21,6 +21,18 @@ fn paragraphs(blocks: &[Block]) -> String {
             };
             items.iter().map(item).collect::<Vec<_>>().join("\n")
         }
+        Block::Verdict(_, lead, rest, grounds) => {
+            let space = if rest.starts_with(' ') { " " } else { "" };
+            format!("**{}**{space}{}\n\n{}", inline(lead), inline(rest), paragraphs(grounds))
+                .trim_end()
+                .into()
+        }
+        // Indented, since the text could end a fence.
+        Block::Code(lines) => lines
+            .iter()
+            .map(|line| format!("    {}", printable(line)))
+            .collect::<Vec<_>>()
+            .join("\n"),
         Block::Alerts(items) => bullets("> - ", items),
         Block::Table(table) => grid(table),
         Block::Charts(_) => String::new(),

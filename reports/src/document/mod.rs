@@ -21,6 +21,10 @@ pub enum Block {
     List(Vec<String>),
     /// Sentences, each about a subject that is shown in bold.
     Findings(Vec<(String, String)>),
+    /// A conclusion in bold, the rest of its sentence, and what stands behind it.
+    Verdict(Tone, String, String, Vec<Block>),
+    /// Lines of SQL or of a plan, which keep their indentation.
+    Code(Vec<String>),
     /// What the reader must not miss.
     Alerts(Vec<String>),
     Table(Table),

@@ -27,6 +27,21 @@ fn write_blocks(blocks: &[Block], out: &mut String) {
                     write_wrapped("- ", &format!("{subject}: {text}"), out);
                 }
             }
+            Block::Verdict(_, lead, rest, grounds) => {
+                write_wrapped("", &format!("{lead}{rest}"), out);
+                for ground in grounds {
+                    match ground {
+                        Block::Paragraph(text) => write_wrapped("  ", text, out),
+                        other => *out += &text(std::slice::from_ref(other)),
+                    }
+                }
+            }
+            Block::Code(lines) => {
+                for line in lines {
+                    let indent = line.bytes().take_while(|byte| *byte == b' ').count().min(40);
+                    write_wrapped(&" ".repeat(6 + indent), line, out);
+                }
+            }
             Block::Alerts(items) => items.iter().for_each(|item| write_wrapped("! ", item, out)),
             Block::Table(table) => write_table(table, out),
             Block::Charts(_) => {}
@@ -43,7 +58,7 @@ fn write_blocks(blocks: &[Block], out: &mut String) {
 
 fn write_wrapped(marker: &str, text: &str, out: &mut String) {
     for (index, line) in wrap(text, WIDTH - marker.len()).iter().enumerate() {
-        let lead = if index == 0 { marker } else { &"  "[..marker.len()] };
+        let lead = if index == 0 { marker } else { &" ".repeat(marker.len()) };
         *out += &format!("{lead}{line}\n");
     }
 }
@@ -101,7 +116,7 @@ fn column_widths(table: &Table) -> Vec<usize> {
         let width = |(index, column): (usize, &Column)| {
             let cells = table.rows.iter().map(|row| printable(&row[index].text).width());
             let title = printable(&column.title);
-            let words = title.split(' ').map(|word| word.width());
+            let words = words(&title).into_iter().map(|word| word.width());
             let widest = cells.chain(words).fold(title.width().div_ceil(lines).max(2), usize::max);
             widest.min(if column.numeric { NARROWEST_TEXT } else { WIDTH })
         };
@@ -121,10 +136,25 @@ fn column_widths(table: &Table) -> Vec<usize> {
     widths
 }
 
+/// A number and its unit of time are one word.
+fn words(text: &str) -> Vec<String> {
+    let mut words: Vec<String> = Vec::new();
+    for word in text.split(' ').filter(|word| !word.is_empty()) {
+        let is_unit = matches!(word.trim_end_matches(['.', ',', ')', ';']), "s" | "ms" | "µs");
+        match words.last_mut() {
+            Some(last) if is_unit && last.ends_with(|it: char| it.is_ascii_digit()) => {
+                *last += &format!(" {word}")
+            }
+            _ => words.push(word.into()),
+        }
+    }
+    words
+}
+
 fn wrap(text: &str, width: usize) -> Vec<String> {
     let mut lines = Vec::new();
     let mut line = String::new();
-    for word in printable(text).split(' ').filter(|word| !word.is_empty()) {
+    for word in words(&printable(text)) {
         if !line.is_empty() && line.width() + 1 + word.width() > width {
             lines.push(std::mem::take(&mut line));
         } else if !line.is_empty() {

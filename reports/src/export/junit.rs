@@ -1,4 +1,4 @@
-//! A test case for finishing, for each threshold's verdict and for each invariant.
+//! A test case for finishing, for each threshold, for a goal that was given, and for each invariant.
 
 use askama::Template;
 
@@ -40,6 +40,11 @@ pub fn junit(results: &Results) -> String {
         cases.push(Case::new(&class, &name, &found, verdict.passed));
     }
     for variant in &results.variants {
+        if let Some(verdict) = variant.verdict.as_ref().filter(|verdict| verdict.goal.given) {
+            let class = format!("goal: {}", variant.label_with_repeat(&results.variants));
+            let found = verdict.cause.as_ref().map_or("held", |cause| &cause.summary);
+            cases.push(Case::new(&class, "holds", found, !variant.misses_given_goal()));
+        }
         let class = format!("invariants: {}", variant.label_with_repeat(&results.variants));
         cases.extend(
             variant.invariants.iter().map(|i| Case::new(&class, &i.name, &i.detail, i.holds)),

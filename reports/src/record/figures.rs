@@ -5,8 +5,8 @@
 
 use serde::{Deserialize, Serialize};
 
-use super::merge::{Merge, derived, ratio};
-use super::{Latency, Map, Served};
+use super::merge::{Merge, derived, first_given, ratio};
+use super::{Latency, Map, Served, TimeSplit};
 use crate::mergeable;
 
 mergeable! {
@@ -58,6 +58,9 @@ mergeable! {
         pub retried: u64,
         pub per_second: f64 = derived,
         pub latency_ms: Latency,
+        /// Of all that ended, well or not.
+        #[serde(default, skip_serializing_if = "Option::is_none")]
+        pub time: Option<TimeSplit>,
         /// The 90th percentile that the workload's standard allows.
         pub limit_ms: Option<f64> = first_given,
         pub within_limit: Option<bool> = derived,
@@ -164,19 +167,30 @@ impl Figures {
     }
 }
 
+impl Interactions {
+    /// The cause of failure of one that was still waiting when the run ended.
+    pub const UNANSWERED: &str = "unanswered";
+
+    pub(crate) fn unanswered(&self) -> u64 {
+        self.failures.get(Self::UNANSWERED).map_or(0, |failure| failure.count)
+    }
+}
+
 impl Counts {
     /// M + H + O + U: every query that succeeded.
     pub fn total(&self) -> u64 {
         [self.miss, self.hit, self.outdated, self.update].into_iter().fold(0, u64::saturating_add)
     }
 
+    /// The share of the queries that the cache answered, and that one without limits would have.
+    pub(crate) fn answered_and_unlimited(&self) -> Option<(f64, f64)> {
+        let hits = self.hit.saturating_add(self.outdated);
+        self.share(hits).zip(self.share(hits.saturating_add(self.evicted)))
+    }
+
     pub(crate) fn share(&self, part: u64) -> Option<f64> {
         ratio(part, self.total())
     }
-}
-
-fn first_given(own: &mut Option<f64>, other: &Option<f64>) {
-    *own = own.or(*other);
 }
 
 /// So that the order of merging does not show.

@@ -68,6 +68,21 @@ pub fn max<T: PartialOrd + Copy>(own: &mut T, other: &T) {
     }
 }
 
+pub fn first_given<T: Clone>(own: &mut Option<T>, other: &Option<T>) {
+    if own.is_none() {
+        own.clone_from(other);
+    }
+}
+
+/// For a map with an entry for each moment of a run, which must therefore each be small.
+pub fn add_and_compact<T: Merge + Default>(own: &mut BTreeMap<u64, T>, other: &BTreeMap<u64, T>) {
+    for (key, other) in other {
+        let entry = own.entry(*key).or_default();
+        entry.add(other);
+        entry.compact();
+    }
+}
+
 /// Saturates, since the counts may come from a file or a peer.
 impl Merge for u64 {
     fn add(&mut self, other: &Self) {

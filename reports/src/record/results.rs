@@ -1,7 +1,7 @@
 use serde::{Deserialize, Serialize};
 
-use super::{Map, Variant, Verdict, Warning};
-use crate::{AppAbilities, words};
+use super::{Map, ThresholdCheck, Variant, Warning};
+use crate::{AppAbilities, terms::Terms, words};
 
 /// Rises when a field of results.json changes its meaning or goes. Adding one does not raise it.
 pub const FORMAT: u32 = 1;
@@ -14,10 +14,13 @@ pub struct Results {
     pub description: String,
     /// RFC 3339.
     pub started: String,
+    /// `run` or `sql`. Unknown in older results.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub command: Option<String>,
     pub scenario: serde_json::Value,
     pub environment: Environment,
     pub warnings: Vec<Warning>,
-    pub thresholds: Vec<Verdict>,
+    pub thresholds: Vec<ThresholdCheck>,
     pub variants: Vec<Variant>,
 }
 
@@ -31,6 +34,12 @@ impl Results {
         let in_cluster = self.variants.iter().any(|variant| variant.cluster.is_some());
         let seen_from = if in_cluster { ", as the controller reached it" } else { "" };
         Some(format!("Database: {}{seen_from}", words::database(database, server, *tls)))
+    }
+
+    pub fn terms(&self) -> Terms {
+        let has_flags = self.command.as_deref().unwrap_or(&self.name) == "sql";
+        let is_scripted = self.app().is_scripted;
+        Terms { is_scripted, has_flags: has_flags && is_scripted }
     }
 
     pub(crate) fn app(&self) -> &'static AppAbilities {
@@ -51,6 +60,7 @@ impl Default for Results {
             name: String::new(),
             description: String::new(),
             started: String::new(),
+            command: None,
             scenario: serde_json::Value::Null,
             environment: Environment::default(),
             warnings: Vec::new(),

@@ -2,7 +2,7 @@
 
 use serde::{Deserialize, Serialize};
 
-use super::WarningKind;
+use super::{Cause, Figures, Verdict, WarningKind};
 
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
 pub struct Search {
@@ -14,6 +14,20 @@ pub struct Search {
     pub goal: SearchGoal,
     /// By rising load.
     pub steps: Vec<SearchStep>,
+    /// Of the lowest load that broke.
+    #[serde(default)]
+    pub cause: Option<Cause>,
+    #[serde(default)]
+    pub broken: Option<Box<BrokenStep>>,
+}
+
+/// The figures of the lowest load that broke. The variant's own are of the highest that held.
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
+pub struct BrokenStep {
+    pub scale: f64,
+    pub verdict: Verdict,
+    #[serde(flatten)]
+    pub total: Figures,
 }
 
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
@@ -60,6 +74,9 @@ pub struct SearchStep {
     pub generator_limit: Option<GeneratorLimit>,
     /// What a run of this step alone would have warned of.
     pub warnings: Vec<WarningKind>,
+    /// Set if it broke.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub cause: Option<super::CauseKind>,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]

@@ -1,11 +1,13 @@
 //! One element of a run: a variant, at one point of a sweep, in one repeat.
 
+use std::collections::BTreeMap;
+
 use serde::{Deserialize, Serialize, Serializer};
 use serde_json::Value;
 
 use super::merge::Merge;
-use super::{Consistency, Figures, Interactions, Latency, Map, Queries, TemplateInfo};
-use crate::{mergeable, modes::ModeAbilities, words};
+use super::{Consistency, Due, Figures, Interactions, Latency, Map, Queries, TemplateInfo, Wait};
+use crate::{mergeable, modes::ModeAbilities, terms::Terms, words};
 
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
 pub struct Variant {
@@ -17,6 +19,9 @@ pub struct Variant {
     pub settings: Map<Value>,
     pub seed: u64,
     pub complete: bool,
+    /// `None` in a placement simulation.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub verdict: Option<super::Verdict>,
     pub mode: String,
     /// `None` for never, and in modes that have no TTI.
     pub tti_ms: Option<f64>,
@@ -47,6 +52,8 @@ pub struct Variant {
     pub placement: Option<super::Placement>,
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub search: Option<super::Search>,
+    #[serde(skip)]
+    pub terms: Terms,
 }
 
 impl Variant {
@@ -87,6 +94,12 @@ impl Variant {
         points().filter(|point| point.seconds >= longest / 2.0).collect()
     }
 
+    /// A search is meant to break its goal, and misses it only if no load meets it.
+    pub fn misses_given_goal(&self) -> bool {
+        let nothing_held = self.search.as_ref().map(|search| search.highest_held().is_none());
+        self.verdict.as_ref().is_some_and(|it| it.goal.given && nothing_held.unwrap_or(!it.held))
+    }
+
     /// Whether its mode answers any read without the origin.
     pub(crate) fn answers_reads(&self) -> bool {
         ModeAbilities::of(&self.mode).answers_reads
@@ -118,6 +131,11 @@ mergeable! {
         #[serde(default, skip_serializing_if = "Map::is_empty")]
         pub by_agent: Map<Figures>,
         pub commit_origin_ms: Latency,
+        /// As the client saw it.
+        #[serde(default, skip_serializing_if = "Latency::is_empty")]
+        pub commit_latency_ms: Latency,
+        #[serde(default, skip_serializing_if = "super::figures::is_zero")]
+        pub failed_commits: u64,
         /// How long after it was due an open-loop interaction began.
         pub schedule_lag_ms: Latency,
         #[serde(default, skip_serializing_if = "Option::is_none")]
@@ -177,20 +195,30 @@ pub struct Point {
     pub start_s: f64,
     pub seconds: f64,
     pub warmup: bool,
+    /// Of what ended in it.
     #[serde(flatten)]
     pub figures: Figures,
+    #[serde(default)]
+    pub due: Option<Due>,
+    /// The average number of sessions in each wait. `None` if the database was not watched.
+    #[serde(default)]
+    pub waits: Option<BTreeMap<Wait, f64>>,
 }
 
 /// An idle point keeps its counts of zero, which show a gap, and leaves out the rest.
 impl Serialize for Point {
     fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
         #[derive(Serialize)]
-        struct Saved<T> {
+        struct Saved<'a, T> {
             start_s: f64,
             seconds: f64,
             warmup: bool,
             #[serde(flatten)]
             figures: T,
+            #[serde(skip_serializing_if = "Option::is_none")]
+            due: &'a Option<Due>,
+            #[serde(skip_serializing_if = "Option::is_none")]
+            waits: &'a Option<BTreeMap<Wait, f64>>,
         }
         #[derive(Serialize)]
         struct Idle<'a> {
@@ -198,16 +226,16 @@ impl Serialize for Point {
             queries: &'a Queries,
         }
 
-        let &Self { start_s, seconds, warmup, ref figures } = self;
+        let &Self { start_s, seconds, warmup, ref figures, ref due, ref waits } = self;
         let idle = figures.query_latency_ms.is_empty()
             && figures.interaction_latency_ms.is_empty()
             && figures.consistency == Consistency::default()
             && figures.all_counters().iter().all(|(path, count)| *count == 0 || path.contains('.'));
         if idle {
             let figures = Idle { interactions: &figures.interactions, queries: &figures.queries };
-            Saved { start_s, seconds, warmup, figures }.serialize(serializer)
+            Saved { start_s, seconds, warmup, figures, due, waits }.serialize(serializer)
         } else {
-            Saved { start_s, seconds, warmup, figures }.serialize(serializer)
+            Saved { start_s, seconds, warmup, figures, due, waits }.serialize(serializer)
         }
     }
 }

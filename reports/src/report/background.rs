@@ -1,6 +1,6 @@
 //! What a reader looks up rather than reads: breakdowns, conflicts, the cluster and the settings.
 
-use super::{checks, placement, tables};
+use super::{checks, placement, statements, tables};
 use crate::document::{Block, Cell, Table, Tone};
 use crate::setup::{
     Breakdown, Setup, environment_settings, grouped, is_simulation, scenario_settings,
@@ -23,7 +23,7 @@ pub fn appendix(results: &Results, setups: &[Setup]) -> Vec<Block> {
     for (map, users) in by_map.iter().filter(|(map, _)| !map.is_empty()) {
         let labels: Vec<&str> = users.iter().map(|setup| setup.label.as_str()).collect();
         let of = if by_map.len() > 1 { format!(" of {}", list(&labels, 3)) } else { String::new() };
-        let mut sql = Table::new(["template", "SQL"]);
+        let mut sql = Table::new([&results.terms().reword("template"), "SQL"]);
         map.iter().for_each(|t| sql.row([Cell::from(&t.name), Tone::Code.cell(&t.sql)]));
         let mut inner = conflict_map(map);
         inner.push(Block::Table(sql));
@@ -34,8 +34,11 @@ pub fn appendix(results: &Results, setups: &[Setup]) -> Vec<Block> {
         let each = setups.iter().map(|s| Block::Fold(s.label.clone(), placement::breakdown(s)));
         fold("Storage, and figures by mirror".into(), each.collect());
     } else {
-        let each = setups.iter().map(|s| Block::Fold(s.label.clone(), breakdown(results, s)));
-        fold("Figures by interaction, template, browser group and edge".into(), each.collect());
+        let each = setups.iter().map(|s| Block::Fold(s.label.clone(), breakdown(s)));
+        fold(
+            results.terms().reword("Figures by interaction, template, browser group and edge"),
+            each.collect(),
+        );
     }
     fold("Invariants".into(), invariants(&results.variants));
     let warnings = results.warnings.iter().map(checks::in_full).collect::<Vec<_>>();
@@ -67,7 +70,7 @@ pub fn conflict_map(templates: &[TemplateInfo]) -> Vec<Block> {
         }
     }
     let mut blocks = vec![if writes.is_empty() {
-        Block::Paragraph("No template writes, so nothing is invalidated.".into())
+        Block::Paragraph("No statement writes, so nothing is invalidated.".into())
     } else {
         Block::Table(writes)
     }];
@@ -117,8 +120,8 @@ fn cluster(run: &[Variant]) -> Vec<Block> {
     });
     for (_, users) in &plans {
         let (variant, cluster) = users[0];
-        let mut plan =
-            Table::new(["agent", "edges", "browsers"]).numbers(["clock offset ms", "± ms"]);
+        let mut plan = Table::new(["agent", "edges", &variant.terms.reword("browsers")])
+            .numbers(["clock offset ms", "± ms"]);
         for agent in &cluster.agents {
             let edges: Vec<String> = agent.edges.iter().map(u32::to_string).collect();
             let groups = agent.browsers.iter().map(|(name, n)| format!("{} {name}", count(*n)));
@@ -136,14 +139,15 @@ fn cluster(run: &[Variant]) -> Vec<Block> {
     blocks
 }
 
-fn breakdown(results: &Results, setup: &Setup) -> Vec<Block> {
+fn breakdown(setup: &Setup) -> Vec<Block> {
+    let terms = setup.first.terms;
     let parts: [(&str, Breakdown); 3] =
         [("browser group", |m| &m.by_group), ("edge", |m| &m.by_edge), ("agent", |m| &m.by_agent)];
-    let mut blocks = tables::details(results, setup);
+    let mut blocks = statements::details(setup);
     for (title, part) in parts {
-        let mut table = Table::new([title])
-            .numbers(["interactions", "failed", "miss", "hit", "outdated"])
-            .numbers(tables::PERCENTILES.map(|column| format!("query {column}")));
+        let mut table = Table::new([terms.reword(title)])
+            .numbers([terms.transactions(), "failed", "miss", "hit", "outdated"])
+            .numbers(tables::PERCENTILES.map(|column| terms.reword(&format!("query {column}"))));
         for (name, figures) in setup.parts(part) {
             let start = [name, count(figures.interactions.ok), count(figures.interactions.failed)];
             let cells = start.into_iter().chain(tables::read_shares(figures.queries.counts));

@@ -4,8 +4,7 @@ use std::collections::BTreeSet;
 
 use plotters::style::RGBColor;
 
-use crate::chart::{self, Axis, Caption, Chart, Line, PALETTE, Plot};
-use crate::measure::Unit;
+use crate::chart::{self, Caption, Chart, PALETTE};
 use crate::setup::{Setup, grouped, is_simulation};
 use crate::{Event, Figures, Latency, Point, Variant};
 
@@ -17,12 +16,13 @@ const MOST_MARKS: usize = 24;
 pub struct Panel<'a> {
     pub title: String,
     pub setups: Vec<&'a Setup<'a>>,
-    file_suffix: String,
+    /// Its place among the panels.
+    pub index: usize,
     modelled: bool,
 }
 
 /// A figure over time, as the two sums whose ratio it is.
-type Fraction = fn(&Point) -> (f64, f64);
+pub type Fraction = fn(&Point) -> (f64, f64);
 
 type Histogram = fn(&Figures) -> &Latency;
 
@@ -41,20 +41,6 @@ const DISTRIBUTIONS: [(&str, &str, &str, Histogram); 3] = [
         &f.consistency.staleness_ms
     }),
 ];
-const SERIES: [(&str, &str, Unit, Fraction); 4] = [
-    ("throughput-over-time", "Interactions per second", Unit::PerSecond, |point| {
-        (point.figures.interactions.ok as f64, point.seconds)
-    }),
-    ("latency-over-time", "Mean interaction latency", Unit::Milliseconds, mean_latency),
-    ("misses-over-time", "Misses, as a share of queries", Unit::Share, |point| {
-        let counts = point.figures.queries.counts;
-        (counts.miss as f64, counts.total() as f64)
-    }),
-    ("origin-over-time", "Queries per second at the origin", Unit::PerSecond, |point| {
-        (point.figures.origin_queries as f64, point.seconds)
-    }),
-];
-
 pub fn mean_latency(point: &Point) -> (f64, f64) {
     let latency = &point.figures.interaction_latency_ms;
     (latency.total_ms(), latency.count() as f64)
@@ -62,7 +48,7 @@ pub fn mean_latency(point: &Point) -> (f64, f64) {
 
 pub fn names() -> impl Iterator<Item = &'static str> {
     let distributions = DISTRIBUTIONS.into_iter().map(|(name, ..)| name);
-    distributions.chain(SERIES.map(|(name, ..)| name)).chain([SHARES])
+    distributions.chain([SHARES])
 }
 
 impl<'a> Panel<'a> {
@@ -84,8 +70,7 @@ impl<'a> Panel<'a> {
                     _ if chunk.len() == 1 => chunk[0].label.clone(),
                     _ => format!("{} to {}", chunk[0].label, chunk[chunk.len() - 1].label),
                 };
-                let file_suffix = file_suffix(panels.len());
-                panels.push(Self { title, setups: chunk.to_vec(), file_suffix, modelled });
+                panels.push(Self { title, setups: chunk.to_vec(), index: panels.len(), modelled });
             }
         }
         panels
@@ -96,42 +81,30 @@ impl<'a> Panel<'a> {
             let curve =
                 |(s, colour): (&'a Setup, RGBColor)| (s.label.clone(), colour, of(&s.total));
             let curves: Vec<_> = self.coloured().map(curve).collect();
-            chart::distribution(self.caption(name, title), x_title, &curves)
+            let x_title = self.setups[0].first.terms.reword(x_title);
+            chart::distribution(self.caption(name, title), &x_title, &curves)
         };
         let counts: Vec<_> =
             self.setups.iter().map(|s| (s.label.clone(), s.total.queries.counts)).collect();
         let shares = chart::shares(self.caption(SHARES, "How queries were answered"), &counts);
         let [queries, interactions, staleness] = DISTRIBUTIONS.map(overlay);
-        [queries, interactions, shares, staleness].into_iter().flatten().collect()
+        [interactions, queries, shares.filter(|_| self.has_cache()), staleness]
+            .into_iter()
+            .flatten()
+            .collect()
     }
 
-    pub fn series(&self) -> Vec<Chart> {
-        let repeats = || self.setups.iter().flat_map(|setup| &setup.repeats);
-        let points = repeats().flat_map(|variant| &variant.measured.series);
-        let end = points.map(|point| point.start_s + point.seconds).fold(0.0, f64::max);
-        // Only the time in which every variant was warming up is shaded.
-        let warmup = repeats().map(|variant| variant.warmup_s).fold(end, f64::min);
-        let draw = |(name, title, unit, fraction): (&str, &str, Unit, Fraction)| {
-            let line = |(s, colour): (&Setup, _)| Line::new(&s.label, colour, steps(s, fraction));
-            let lines = self.coloured().map(line).collect();
-            let plot = Plot::new(Axis::time(end), "time from the start of warm-up", unit, lines);
-            Plot { warmup, marks: marks(repeats().copied(), end), ..plot }
-                .draw(self.caption(name, title))
-        };
-        let only_files =
-            repeats().all(|v| v.measured.mirrors.is_some() && v.conflict_map.is_empty());
-        let series =
-            SERIES.into_iter().filter(|(name, ..)| !only_files || *name != "origin-over-time");
-        series.filter_map(draw).collect()
+    pub fn has_cache(&self) -> bool {
+        self.setups.iter().any(|setup| setup.first.answers_reads())
     }
 
-    fn coloured(&self) -> impl Iterator<Item = (&'a Setup<'a>, RGBColor)> {
+    pub fn coloured(&self) -> impl Iterator<Item = (&'a Setup<'a>, RGBColor)> {
         self.setups.iter().copied().zip(PALETTE)
     }
 
-    fn caption(&self, name: &str, title: &str) -> Caption {
-        let name = format!("{name}{}", self.file_suffix);
-        Caption { name, title: title.into(), modelled: self.modelled }
+    pub fn caption(&self, name: &str, title: &str) -> Caption {
+        let name = format!("{name}{}", file_suffix(self.index));
+        Caption { name, title: self.setups[0].first.terms.reword(title), modelled: self.modelled }
     }
 }
 
@@ -174,19 +147,29 @@ pub fn file_suffix(index: usize) -> String {
     if index == 0 { String::new() } else { format!("-{}", index + 1) }
 }
 
-/// Adds up the repeats' points, and as many neighbours as it takes.
 pub fn steps(setup: &Setup, fraction: Fraction) -> Vec<(f64, Option<f64>)> {
+    steps_by(setup, |points| {
+        let (part, whole) =
+            points.iter().map(|it| fraction(it)).fold((0.0, 0.0), |a, b| (a.0 + b.0, a.1 + b.1));
+        (whole > 0.0).then(|| part / whole)
+    })
+}
+
+/// Gives `value` the repeats' points together, and as many neighbours as it takes.
+pub fn steps_by(
+    setup: &Setup,
+    value: impl Fn(&[&Point]) -> Option<f64>,
+) -> Vec<(f64, Option<f64>)> {
     let all = || setup.repeats.iter().map(|variant| &variant.measured.series);
     let longest = all().max_by_key(|series| series.len()).map_or(&[][..], Vec::as_slice);
     let width = longest.len().div_ceil(MOST_STEPS).max(1);
     let usual_seconds = longest.iter().map(|point| point.seconds).fold(0.0, f64::max);
     let step = |(index, span): (usize, &[Point])| {
         let seconds: f64 = span.iter().map(|point| point.seconds).sum();
-        let points = all().flat_map(|series| series.iter().skip(index * width).take(width));
-        let (part, whole) = points.map(fraction).fold((0.0, 0.0), |a, b| (a.0 + b.0, a.1 + b.1));
+        let points: Vec<_> =
+            all().flat_map(|series| series.iter().skip(index * width).take(width)).collect();
         // A sliver of an interval gives a wild rate.
-        (seconds >= usual_seconds / 4.0)
-            .then(|| (span[0].start_s + seconds / 2.0, (whole > 0.0).then(|| part / whole)))
+        (seconds >= usual_seconds / 4.0).then(|| (span[0].start_s + seconds / 2.0, value(&points)))
     };
     longest.chunks(width).enumerate().filter_map(step).collect()
 }

@@ -2,7 +2,7 @@
 
 use crate::document::{Block, Table, Tone, section};
 use crate::setup::{Setup, grouped};
-use crate::words::{counted, duration, list, or_none, round_duration};
+use crate::words::{counted, duration, list, or_none, round_duration, variants};
 use crate::{Results, Warning, WarningKind};
 
 /// What affects every figure of the run.
@@ -34,7 +34,7 @@ pub fn warnings(results: &Results) -> Vec<Block> {
         let first = format!("Warning: {}.", in_full(alike[0]).trim_end_matches('.'));
         match others.as_slice() {
             [] => first,
-            others => format!("{first} Likewise in {}.", list(others, 3)),
+            others => format!("{first} Likewise in {}.", crate::words::variants(others)),
         }
     };
     let summaries: Vec<String> = by_kind.into_iter().map(summary).collect();
@@ -43,7 +43,7 @@ pub fn warnings(results: &Results) -> Vec<Block> {
 
 pub fn in_full(warning: &Warning) -> String {
     match &warning.variant {
-        Some(variant) => format!("in {variant}, {}", warning.message),
+        Some(variant) => format!("in {}, {}", variants(&[variant]), warning.message),
         None => warning.message.clone(),
     }
 }

@@ -1,12 +1,12 @@
-//! The plain sentences that open a report: what was compared, and what each mode gained and cost.
+//! The plain sentences that follow the verdict: what was compared, and what each mode gained.
 
-use super::{checks, mirrors};
+use super::{checks, mirrors, verdict};
 use crate::Results;
 use crate::document::Block;
-use crate::measure::{MISS, Measure, ORIGIN_LOAD, OUTDATED, QUERY_MEAN, THROUGHPUT};
+use crate::measure::{MISS, Measure, ORIGIN_LOAD, QUERY_MEAN, THROUGHPUT};
 use crate::setup::{Setup, grouped, is_simulation};
 use crate::stats::Estimate;
-use crate::words::{count, counted, duration, list, number, percent, round_duration};
+use crate::words::{counted, duration, list, number, percent, round_duration};
 
 pub fn opening(results: &Results, setups: &[Setup]) -> Vec<Block> {
     let mut blocks = Vec::new();
@@ -26,20 +26,36 @@ pub fn opening(results: &Results, setups: &[Setup]) -> Vec<Block> {
     blocks.extend(results.database_note().map(Block::Paragraph));
 
     let baseline = setups.iter().find(|setup| !setup.first.answers_reads()).unwrap_or(first);
+    let held =
+        |setup: &Setup| setup.repeats.iter().all(|it| it.verdict.as_ref().is_none_or(|it| it.held));
+    let in_prose = verdict::is_in_prose(setups);
     let finding = |(name, points): (&String, Vec<&Setup>)| {
-        if let Some(capacity) = super::search::finding(&points) {
-            return (name.clone(), capacity + &cost(&points));
-        }
-        let sentences = match points.as_slice() {
-            points if !results.app().sends_queries => mirrors::finding(points),
-            [only] if only.label == baseline.label || !baseline.swept.is_empty() => alone(only),
-            [only] => against(only, baseline),
-            points => across_sweep(points),
+        let means = match points.as_slice() {
+            [first, ..] if first.first.search.is_some() => {
+                super::search::finding(&points).filter(|_| !in_prose)
+            }
+            points if !results.app().sends_queries => Some(mirrors::finding(points)),
+            // The mean of an overload grows with the run's length, and so compares with nothing.
+            points if !points.iter().all(|setup| held(setup)) => None,
+            [only]
+                if only.label == baseline.label
+                    || !baseline.swept.is_empty()
+                    || !held(baseline) =>
+            {
+                Some(alone(only))
+            }
+            [only] => Some(against(only, baseline)),
+            points => Some(across_sweep(points)),
         };
-        (name.clone(), super::adapt::finding(&points).unwrap_or_default() + &sentences)
+        let has_cache = points.iter().any(|setup| setup.first.answers_reads());
+        let cost = (has_cache && !in_prose).then(|| verdict::cost(&points));
+        let parts = [super::adapt::finding(&points), means, cost].into_iter().flatten();
+        let text = parts.map(|part| part.trim().to_owned()).collect::<Vec<_>>().join(" ");
+        (!text.is_empty()).then(|| (name.clone(), text))
     };
-    let by_name = grouped(setups, |setup| &setup.first.name);
-    blocks.push(Block::Findings(by_name.into_iter().map(finding).collect()));
+    let findings: Vec<_> =
+        grouped(setups, |setup| &setup.first.name).into_iter().filter_map(finding).collect();
+    blocks.extend((!findings.is_empty()).then_some(Block::Findings(findings)));
     blocks
 }
 
@@ -72,8 +88,12 @@ fn circumstances(results: &Results, setups: &[Setup], first: &Setup) -> String {
     };
     let edges = shared(|setup| counted(setup.first.edges.into(), "edge"));
     let distance = shared(|setup| match setup.first.wan_rtt_ms {
-        0.0 => "no added delay to the origin".into(),
-        rtt => format!("a round trip of {} to the origin", round_duration(rtt)),
+        0.0 => setup.first.terms.reword("no added delay to the origin"),
+        rtt => format!(
+            "a round trip of {} to the {}",
+            round_duration(rtt),
+            setup.first.terms.database()
+        ),
     });
     let topology: Vec<String> = edges.into_iter().chain(distance).collect();
     if !topology.is_empty() {
@@ -98,23 +118,24 @@ fn circumstances(results: &Results, setups: &[Setup], first: &Setup) -> String {
         text += &format!(" {} {timing}", if setups.len() > 1 { "Each" } else { "It" });
     }
     if setups.iter().any(|setup| setup.first.closed_loop) {
-        text += " Browsers waited for each answer (a closed loop), so a slower site got less load.";
+        text += &results.terms().reword(
+            " Browsers waited for each answer (a closed loop), so slower answers meant less load.",
+        );
     }
     text
 }
 
 fn alone(setup: &Setup) -> String {
     let (Some(latency), Some(load)) = (setup.value(QUERY_MEAN), setup.value(ORIGIN_LOAD)) else {
-        return "no interaction with a query succeeded.".into();
+        return setup.first.terms.reword("no interaction with a query succeeded.");
     };
-    format!(
+    setup.first.terms.reword(&format!(
         "a query took {} on average, and {} interactions a second succeeded, sending the \
-         origin {} queries each.{}",
+         origin {} queries each.",
         duration(latency),
         number(setup.total.interactions.per_second),
         number(load),
-        cost(&[setup])
-    )
+    ))
 }
 
 fn against(setup: &Setup, baseline: &Setup) -> String {
@@ -139,12 +160,15 @@ fn against(setup: &Setup, baseline: &Setup) -> String {
     else {
         return alone(setup);
     };
+    let changes = format!(
+        "mean query latency was {latency} at {}, throughput {throughput}, and the origin's queries \
+         per interaction {load}.",
+        duration(mean)
+    );
     format!(
-        "against {}, mean query latency was {latency} at {}, throughput {throughput}, and \
-         the origin's queries per interaction {load}.{}",
-        baseline.label,
-        duration(mean),
-        cost(&[setup])
+        "against {}, {}",
+        crate::words::variants(&[&baseline.label]),
+        setup.first.terms.reword(&changes)
     )
 }
 
@@ -157,47 +181,19 @@ fn across_sweep(points: &[&Setup]) -> String {
     else {
         return "no query succeeded.".into();
     };
+    let what = points[0].first.terms.reword("mean query latency");
     if (duration(fastest.0), percent(fewest.0)) == (duration(slowest.0), percent(most.0)) {
         let (latency, misses) = (duration(fastest.0), percent(fewest.0));
-        let cost = cost(points);
-        return format!("mean query latency was {latency} and misses {misses} throughout.{cost}");
+        return format!("{what} was {latency} and misses {misses} throughout.");
     }
     let at = |(latency, setup): (f64, &Setup)| {
         format!("{} ({})", duration(latency), crate::Variant::describe(&setup.swept))
     };
     format!(
-        "mean query latency ranged from {} to {}, and misses from {} to {}.{}",
+        "{what} ranged from {} to {}, and misses from {} to {}.",
         at(fastest),
         at(slowest),
         percent(fewest.0),
         percent(most.0),
-        cost(points)
-    )
-}
-
-/// The price in consistency, at the worst of `points`.
-fn cost(points: &[&Setup]) -> String {
-    if points.iter().all(|setup| !setup.first.answers_reads()) {
-        return String::new();
-    }
-    let worst = |of: fn(&Setup) -> f64| points.iter().map(|setup| of(setup)).fold(0.0, f64::max);
-    let outdated = worst(|setup| setup.value(OUTDATED).unwrap_or(0.0));
-    let own_writes = points.iter().map(|setup| setup.total.consistency.own_writes_missed);
-    let own_writes = match own_writes.fold(0, u64::saturating_add) {
-        0 => "no session missed its own write".into(),
-        1 => "1 read missed its own session's write".into(),
-        reads if points.len() > 1 || points[0].repeats.len() > 1 => {
-            format!("in all, {} reads missed their own session's write", count(reads))
-        }
-        reads => format!("{} reads missed their own session's write", count(reads)),
-    };
-    if outdated == 0.0 {
-        return format!(" No answer from the cache was outdated, and {own_writes}.");
-    }
-    format!(
-        " The cost: {}{} of queries got an outdated answer, at worst {} old, and {own_writes}.",
-        if points.len() > 1 { "up to " } else { "" },
-        percent(outdated),
-        duration(worst(|setup| setup.total.consistency.max_staleness_ms))
     )
 }

@@ -8,11 +8,14 @@ mod content;
 mod disk;
 mod findings;
 mod mirrors;
+mod over_time;
 mod placement;
 mod replica;
 mod search;
+mod statements;
 mod sweep;
 mod tables;
+mod verdict;
 
 use std::fs;
 use std::path::Path;
@@ -22,13 +25,22 @@ use crate::document::{self, Block};
 use crate::setup::Setup;
 use crate::{Result, Results, TemplateInfo, export, write_atomically};
 
-/// The variants side by side, then limits, invariants, thresholds and warnings, in 100 columns.
+/// The verdict, the variants side by side, then limits, invariants, thresholds and warnings, in
+/// 100 columns.
 pub fn table(results: &Results) -> String {
     let setups = Setup::all(&results.variants);
-    let mut blocks = vec![Block::Alerts(checks::alerts(results))];
+    let mut blocks = verdict::blocks(results, &setups);
+    blocks.push(Block::Alerts(checks::alerts(results)));
+    blocks.extend(
+        verdict::is_in_prose(&setups)
+            .then(|| verdict::time_split(&setups, true))
+            .into_iter()
+            .flatten(),
+    );
     blocks.extend(results.database_note().map(Block::Paragraph));
     blocks.extend(tables::headline(&setups));
     blocks.extend(sections(&setups, results.modelled_note().is_some()));
+    blocks.extend(statements::for_terminal(&setups));
     match setups.as_slice() {
         [only] => blocks.extend(tables::limits(&[only])),
         _ => blocks.extend(checks::limits(&setups)),
@@ -37,15 +49,6 @@ pub fn table(results: &Results) -> String {
     blocks.extend(checks::invariants(results));
     blocks.extend(checks::thresholds(results));
     blocks.extend(checks::warnings(results));
-    document::text(&blocks)
-}
-
-/// Each variant's percentiles by interaction or script, and by template or statement.
-pub fn details(results: &Results) -> String {
-    let mut blocks = vec![Block::Alerts(checks::alerts(results))];
-    for setup in &Setup::all(&results.variants) {
-        blocks.push(Block::Fold(setup.label.clone(), tables::details(results, setup)));
-    }
     document::text(&blocks)
 }
 
@@ -61,13 +64,20 @@ pub fn write_reports(results: &Results, dir: impl AsRef<Path>) -> Result<()> {
     let title = format!("flashbench: {}", results.name);
     let modelled = results.modelled_note().is_some();
 
-    let mut blocks = findings::opening(results, &setups);
+    let mut blocks = verdict::blocks(results, &setups);
+    blocks.extend(findings::opening(results, &setups));
     blocks.extend(checks::warnings(results));
     // A sweep's table is long, so the charts that sum it up come first.
     let mut charts = sweep::charts(&setups, modelled);
     blocks.extend((!charts.is_empty()).then(|| Block::Charts(charts.clone())));
     blocks.push(Block::Heading("Results".into()));
     blocks.extend(tables::headline(&setups));
+    blocks.extend(
+        verdict::is_in_prose(&setups)
+            .then(|| verdict::time_split(&setups, false))
+            .into_iter()
+            .flatten(),
+    );
     for block in sections(&setups, modelled) {
         if let Block::Charts(own) = &block {
             charts.extend_from_slice(own);
@@ -82,20 +92,22 @@ pub fn write_reports(results: &Results, dir: impl AsRef<Path>) -> Result<()> {
 
     let panels = Panel::all(&setups, modelled);
     for (index, panel) in panels.iter().enumerate() {
-        let (distributions, series) = (panel.distributions(), panel.series());
+        let (distributions, series) = (panel.distributions(), over_time::charts(panel));
         charts.extend(distributions.iter().chain(&series).cloned());
         let mut inner = Vec::new();
-        for (heading, charts) in [("Latency and staleness", distributions), ("Over time", series)] {
+        for (heading, charts) in [("Over time", series), ("Distributions", distributions)] {
             if !charts.is_empty() {
                 inner.extend([Block::Heading(heading.into()), Block::Charts(charts)]);
             }
         }
-        inner.extend(tables::costly_templates(&panel.setups));
+        inner.extend(statements::costliest(&panel.setups));
         inner.extend(tables::limits(&panel.setups));
         match (panels.len(), index) {
             (1, _) => blocks.extend(inner),
             (_, 0) => blocks.extend([
-                Block::Heading("Charts and templates, a few variants at a time".into()),
+                Block::Heading(
+                    results.terms().reword("Charts and templates, a few variants at a time"),
+                ),
                 Block::Fold(panel.title.clone(), inner),
             ]),
             _ => blocks.push(Block::Fold(panel.title.clone(), inner)),
@@ -137,7 +149,12 @@ fn remove_old_charts(dir: &Path) {
         let numbered = stem.rsplit_once('-').filter(|(_, number)| number.parse::<u32>().is_ok());
         let kind = numbered.map_or(stem, |(kind, _)| kind);
         let of_sections = SECTIONS.iter().flat_map(|(_, names)| names.iter().copied());
-        if charts::names().chain(sweep::names()).chain(of_sections).any(|name| name == kind) {
+        if charts::names()
+            .chain(over_time::NAMES)
+            .chain(sweep::names())
+            .chain(of_sections)
+            .any(|name| name == kind)
+        {
             // Whatever stops this will also stop the writing, with a better message.
             let _ = fs::remove_file(entry.path());
         }

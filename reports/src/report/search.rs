@@ -8,9 +8,11 @@ use crate::setup::{Setup, grouped};
 use crate::stats::{Estimate, mean};
 use crate::words::{
     count, counted, duration, list, number, or_none, percent, round_duration, round_number,
-    with_error,
+    variants, with_error,
 };
-use crate::{Breach, GeneratorLimit, Search, SearchGoal, SearchOutcome, SearchStep, WarningKind};
+use crate::{
+    Breach, GeneratorLimit, Search, SearchGoal, SearchOutcome, SearchStep, Terms, WarningKind,
+};
 
 /// The names of the charts that `blocks` may draw.
 pub const CHARTS: &[&str] = &["capacity"];
@@ -19,6 +21,7 @@ pub const CHARTS: &[&str] = &["capacity"];
 struct Searched<'a> {
     label: &'a str,
     repeats: Vec<&'a Search>,
+    terms: Terms,
 }
 
 pub fn blocks(setups: &[Setup], modelled: bool) -> Vec<Block> {
@@ -55,7 +58,7 @@ pub fn blocks(setups: &[Setup], modelled: bool) -> Vec<Block> {
             if searched.repeats.len() > 1 {
                 title += &format!(", repeat {repeat}");
             }
-            blocks.push(Block::Fold(title, vec![Block::Table(steps(search))]));
+            blocks.push(Block::Fold(title, vec![Block::Table(steps(search, searched.terms))]));
         }
     }
     blocks
@@ -74,10 +77,19 @@ pub fn finding(points: &[&Setup]) -> Option<String> {
     Some(format!("the highest rate that met the goal was {}.", list(&capacities, 6)))
 }
 
+/// In words, and the repeat that stands for all.
+pub fn limit<'a>(setup: &'a Setup) -> Option<(String, &'a Search)> {
+    Searched::of(setup).map(|searched| (searched.capacity(), searched.typical()))
+}
+
 impl<'a> Searched<'a> {
     fn of(setup: &'a Setup) -> Option<Self> {
         let repeats: Vec<_> = setup.repeats.iter().filter_map(|v| v.search.as_ref()).collect();
-        (!repeats.is_empty()).then_some(Self { label: &setup.label, repeats })
+        (!repeats.is_empty()).then_some(Self {
+            label: &setup.label,
+            repeats,
+            terms: setup.first.terms,
+        })
     }
 
     /// The repeat with the middle result, which stands for all where only one can be shown.
@@ -101,13 +113,14 @@ impl<'a> Searched<'a> {
     }
 
     fn alerts(&self) -> Vec<String> {
-        let all = self.repeats.iter().flat_map(|search| warnings(search));
+        let all = self.repeats.iter().flat_map(|search| warnings(search, self.terms));
         let distinct = grouped(all, String::clone).into_iter();
-        distinct.map(|(warning, _)| format!("In {}, {warning}.", self.label)).collect()
+        distinct.map(|(warning, _)| format!("In {}, {warning}.", variants(&[self.label]))).collect()
     }
 }
 
-fn warnings(search: &Search) -> Vec<String> {
+fn warnings(search: &Search, terms: Terms) -> Vec<String> {
+    let load = |step: &SearchStep| step.load(terms);
     let broken = search.lowest_broken();
     let mut warnings = Vec::new();
     warnings.extend(match search.outcome {
@@ -127,19 +140,21 @@ fn warnings(search: &Search) -> Vec<String> {
         }
     });
     warnings.extend(broken.and_then(|step| step.generator_limit).map(|limit| {
+        let all_busy = terms.reword("all its browsers were busy");
+        let more_clients = format!("raise {}", terms.key("max_browsers"));
         let (cause, remedy) = match limit {
             GeneratorLimit::Cpu => ("it ran out of CPU", "give it more cores or agents"),
             GeneratorLimit::Schedule => ("it fell behind its schedule", "give it more cores"),
-            GeneratorLimit::MaxBrowsers => ("all its browsers were busy", "raise `max_browsers`"),
+            GeneratorLimit::MaxBrowsers => (&*all_busy, &*more_clients),
             GeneratorLimit::Sockets => ("it ran out of sockets", "raise `ulimit -n` or add agents"),
         };
         format!("the generator was the limit: {cause}, so the database may take more; {remedy}")
     }));
     if broken.is_some_and(|step| step.warnings.contains(&WarningKind::UnsettledWarmup)) {
-        warnings.push(
-            "the lowest load that broke had not settled, and may hold after a longer `warmup`"
-                .into(),
-        );
+        warnings.push(format!(
+            "the lowest load that broke had not settled, and may hold if you lengthen {}",
+            terms.key("warmup")
+        ));
     }
     let faults = [
         (WarningKind::WrongHits, "the audit found wrong hits"),
@@ -155,8 +170,9 @@ fn warnings(search: &Search) -> Vec<String> {
 fn summary(all: &[&Searched]) -> Table {
     let mut table = Table::new(["variant"])
         .numbers(["highest rate held", "at a load of", "latency", "broke at"])
-        .texts(["on"]);
+        .texts(["on", "cause"]);
     for searched in all {
+        let load = |step: &SearchStep| step.load(searched.terms);
         let (held, broken) =
             (searched.typical().highest_held(), searched.typical().lowest_broken());
         table.row([
@@ -166,18 +182,19 @@ fn summary(all: &[&Searched]) -> Table {
             or_none(held.and_then(|step| step.latency_ms), duration),
             or_none(broken, load),
             or_none(broken, SearchStep::breaches),
+            or_none(searched.typical().cause.as_ref(), crate::Cause::in_short),
         ]);
     }
     table
 }
 
-fn steps(search: &Search) -> Table {
+fn steps(search: &Search, terms: Terms) -> Table {
     let latency = latency_name(search.goal);
     let mut table =
         Table::new(["load"]).numbers(["succeeded", &latency, "failed", "dropped"]).texts(["goal"]);
     for step in &search.steps {
         let figures = [
-            load(step),
+            step.load(terms),
             Unit::PerSecond.show(step.per_second),
             or_none(step.latency_ms, duration),
             percent(step.failed_share),
@@ -210,6 +227,7 @@ fn curves(all: &[&Searched], goal: SearchGoal, index: usize, modelled: bool) -> 
         lines.push(Line::new(searched.label, colour, points));
     }
     let x = Axis::from_zero(highest, round_number);
+    let x_title = &all[0].terms.reword(x_title);
     let plot = Plot { dotted: true, ..Plot::new(x, x_title, Unit::Milliseconds, lines) };
     let (name, title) = (CHARTS[0].to_owned(), format!("The {} by load", latency_name(goal)));
     plot.draw(Caption { name: name + &file_suffix(index), title, modelled })
@@ -219,17 +237,23 @@ fn latency_name(goal: SearchGoal) -> String {
     goal.percentile.map_or("mean latency".into(), |percentile| format!("p{percentile} latency"))
 }
 
-/// `64 browsers`, `200/s`, or both.
-fn load(step: &SearchStep) -> String {
-    let closed = step.browsers.map(|browsers| counted(browsers, "browser"));
-    let open = step.asked_per_second.map(|rate| format!("{}/s", round_number(rate)));
-    closed.into_iter().chain(open).collect::<Vec<_>>().join(" + ")
-}
-
 impl SearchStep {
-    /// `held`, or `broke: latency and backlog`
+    /// `64 browsers`, `200/s`, or both.
+    pub(super) fn load(&self, terms: Terms) -> String {
+        let closed = self.browsers.map(|browsers| counted(browsers, terms.client()));
+        let open = self.asked_per_second.map(|rate| format!("{}/s", round_number(rate)));
+        closed.into_iter().chain(open).collect::<Vec<_>>().join(" + ")
+    }
+
+    /// `held`, or `broke: latency and backlog; cause: lock`
     pub fn verdict(&self) -> String {
-        if self.held { "held".into() } else { format!("broke: {}", self.breaches()) }
+        let cause =
+            self.cause.map(|kind| format!("; cause: {}", kind.as_str())).unwrap_or_default();
+        if self.held { "held".into() } else { format!("broke: {}{cause}", self.breaches()) }
+    }
+
+    pub(super) fn broke_on(&self) -> String {
+        format!("broke on {}", self.breaches())
     }
 
     fn breaches(&self) -> String {

@@ -5,9 +5,8 @@ use crate::measure::{self, Measure, Unit};
 use crate::setup::{Setup, is_simulation};
 use crate::warnings::SAMPLES_FOR_P90;
 use crate::words::{self, count, duration, number, or_none, percent};
-use crate::{Counts, Latency, Map, Results, TemplateFigures};
+use crate::{Counts, Latency, Map};
 
-const COSTLY_TEMPLATES: usize = 8;
 pub const PERCENTILES: [&str; 5] = ["mean ms", "p50 ms", "p90 ms", "p99 ms", "max ms"];
 
 /// One table for speed and, if anything was cached, one for the cache's part in it.
@@ -20,25 +19,31 @@ pub fn headline(setups: &[Setup]) -> Vec<Block> {
     }
     let named = first.first.throughput.as_ref();
     let named = named.filter(|_| setups.iter().all(|s| s.first.throughput.as_ref() == named));
+    let terms = first.first.terms;
     let latencies = [
-        measure::QUERY_MEAN,
-        measure::QUERY_P50,
-        measure::QUERY_P99,
         measure::INTERACTION_MEAN,
         measure::INTERACTION_P90,
         measure::INTERACTION_P99,
+        measure::QUERY_MEAN,
+        measure::QUERY_P50,
+        measure::QUERY_P99,
     ];
     // A static site sends no queries.
     let only_files =
         |s: &Setup| s.first.measured.mirrors.is_some() && s.first.conflict_map.is_empty();
-    let latencies = &latencies[if setups.iter().all(only_files) { 3 } else { 0 }..];
+    let latencies = &latencies[..if setups.iter().all(only_files) { 3 } else { 6 }];
+    let title = |latency: &Measure| {
+        terms.reword(&format!("{} ms", latency.name.trim_start_matches("interaction ")))
+    };
     let mut speed = Table::new(["variant"])
-        .numbers([named.map_or("ok per second", |throughput| &throughput.name), "failed"])
-        .numbers(latencies.iter().map(|latency| format!("{} ms", latency.name)));
+        .numbers([named.map_or("ok/s", |throughput| &throughput.name)])
+        .numbers(["failed", "unanswered", "dropped"])
+        .numbers(latencies.iter().map(title));
     for setup in setups {
-        let failed = alarming(setup.total.interactions.failed);
-        let start = [(&setup.label).into(), estimate(setup, measure::THROUGHPUT), failed];
-        speed.row(start.into_iter().chain(latencies.iter().map(|l| estimate(setup, *l))));
+        let all = &setup.total.interactions;
+        let start = [(&setup.label).into(), estimate(setup, measure::THROUGHPUT)];
+        let counts = start.into_iter().chain(lost_cells(all.failed, all.unanswered(), all.dropped));
+        speed.row(counts.chain(latencies.iter().map(|latency| estimate(setup, *latency))));
     }
 
     let mut blocks = vec![Block::Table(speed)];
@@ -66,7 +71,10 @@ pub fn repeats_note(setups: &[Setup]) -> Option<String> {
 fn cache(setups: &[Setup]) -> Table {
     let mut table = Table::new(["variant"])
         .numbers(["miss %", "hit %", "outdated %", "update %", "max staleness"])
-        .numbers(["own writes missed", "origin queries", "invalidation messages"]);
+        .numbers(
+            ["own writes missed", "origin queries", "invalidation messages"]
+                .map(|it| setups[0].first.terms.reword(it)),
+        );
     for setup in setups {
         let consistency = &setup.total.consistency;
         let shares = [measure::MISS, measure::HIT, measure::OUTDATED, measure::UPDATE];
@@ -84,10 +92,11 @@ fn cache(setups: &[Setup]) -> Table {
 fn audit(setup: &Setup) -> Option<String> {
     let consistency = &setup.total.consistency;
     Some(format!(
-        "Audit of {}: {} answers from an edge were compared with the origin's; {} hits and {} \
+        "Audit of {}: {} answers from an edge were compared with the {}'s; {} hits and {} \
          outdated ones differed.",
         setup.label,
         count(consistency.audited.filter(|_| setup.first.answers_reads())?),
+        setup.first.terms.database(),
         or_none(consistency.wrong_hits, count),
         or_none(consistency.wrong_outdated, count)
     ))
@@ -106,36 +115,10 @@ pub fn estimate(setup: &Setup, measure: Measure) -> Cell {
     or_none(setup.value(measure), show).into()
 }
 
-fn alarming(failures: u64) -> Cell {
-    if failures > 0 { Tone::Bad } else { Tone::Plain }.cell(count(failures))
-}
-
-pub fn costly_templates(setups: &[&Setup]) -> Vec<Block> {
-    let mut overall: Map<TemplateFigures> = Map::new();
-    for (name, figures) in setups.iter().flat_map(|setup| &setup.total.queries.by_template) {
-        overall.entry(name.clone()).or_default().origin_ms.merge(&figures.origin_ms);
-    }
-    let mut ranked: Vec<_> = overall.iter().filter(|(_, t)| !t.origin_ms.is_empty()).collect();
-    ranked.sort_by(|a, b| b.1.origin_ms.total_ms().total_cmp(&a.1.origin_ms.total_ms()));
-
-    let mut table = Table::new(["template"])
-        .numbers(["mean at the origin"])
-        .numbers(setups.iter().map(|setup| &setup.label));
-    for (name, overall) in ranked.into_iter().take(COSTLY_TEMPLATES) {
-        let load = |setup: &&Setup| {
-            let templates = &setup.total.queries.by_template;
-            let all: f64 = templates.values().map(|t| t.origin_ms.total_ms()).sum();
-            let own = templates.get(name).filter(|_| all > 0.0 && setup.seconds > 0.0);
-            or_none(own.map(|template| template.origin_ms.total_ms()), |ms| {
-                format!("{} ({:.0}%)", number(ms / setup.seconds), 100.0 * ms / all)
-            })
-        };
-        let start = [name.clone(), or_none(overall.origin_ms.mean_ms(), duration)];
-        table.row(start.into_iter().chain(setups.iter().map(load)));
-    }
-    let note = "Milliseconds at the origin per second of the run, and the template's share of \
-                that variant's time there.";
-    section("The templates that cost the origin most", table, note)
+/// Results count the unanswered among the failed. Here each request is in one column.
+pub fn lost_cells(failed: u64, unanswered: u64, dropped: u64) -> [Cell; 3] {
+    let cell = |lost: u64| if lost > 0 { Tone::Bad } else { Tone::Plain }.cell(count(lost));
+    [failed.saturating_sub(unanswered), unanswered, dropped].map(cell)
 }
 
 pub fn limits(setups: &[&Setup]) -> Vec<Block> {
@@ -166,36 +149,6 @@ pub fn limits(setups: &[&Setup]) -> Vec<Block> {
     }
     let note = format!("~ marks a percentile of fewer than {SAMPLES_FOR_P90} samples.");
     section("Each interaction's p90 against its limit", table, if any_rough { &note } else { "" })
-}
-
-pub fn details(results: &Results, setup: &Setup) -> Vec<Block> {
-    let scripted = results.app().is_scripted;
-    let mut interactions = Table::new([if scripted { "script" } else { "interaction" }])
-        .numbers(["ok", "per second", "failed", "retried"])
-        .numbers(PERCENTILES);
-    for (name, figures) in &setup.total.interactions.by_name {
-        let (ok, retried) = (count(figures.ok), count(figures.retried));
-        let start = [name.clone(), ok, number(figures.per_second), count(figures.failed), retried];
-        interactions.row(start.into_iter().chain(percentiles(&figures.latency_ms)));
-    }
-
-    let cached = setup.first.answers_reads();
-    let mut templates = Table::new([if scripted { "statement" } else { "template" }])
-        .numbers(["ok", "failed"])
-        .numbers(["miss", "hit", "outdated"].into_iter().filter(|_| cached))
-        .numbers(PERCENTILES);
-    for (name, figures) in &setup.total.queries.by_template {
-        let start = [name.clone(), count(figures.counts.total()), count(figures.counts.failed)];
-        let shares = read_shares(figures.counts).into_iter().filter(|_| cached);
-        templates.row(start.into_iter().chain(shares).chain(percentiles(&figures.latency_ms)));
-    }
-
-    let mut failures = Table::new(["cause of failure"]).numbers(["count"]).texts(["example"]);
-    for (cause, failure) in &setup.total.interactions.failures {
-        failures.row([cause.clone(), count(failure.count), failure.example.clone()]);
-    }
-    let tables = [interactions, templates, failures].into_iter();
-    tables.filter(|table| !table.is_empty()).map(Block::Table).collect()
 }
 
 pub fn read_shares(counts: Counts) -> [String; 3] {

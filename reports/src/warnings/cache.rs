@@ -21,9 +21,10 @@ pub fn audit_without_cache(run: &[Variant]) -> Option<Warning> {
 pub fn wrong_hits(variant: &Variant) -> Option<String> {
     let wrong = variant.measured.total.consistency.wrong_hits.filter(|&wrong| wrong > 0)?;
     Some(format!(
-        "the audit found {} whose rows differ from the origin's, so the conflict map misses a \
+        "the audit found {} whose rows differ from the {}'s, so the conflict map misses a \
          conflict or something else writes to the database; look at the map with `flashbench check`",
-        counted(wrong, "hit")
+        counted(wrong, "hit"),
+        variant.terms.database()
     ))
 }
 
@@ -79,10 +80,7 @@ pub fn wide_invalidation(variant: &Variant) -> Option<String> {
 
 /// A run that varies the size asks about it already.
 pub fn cache_full(variant: &Variant) -> Option<String> {
-    let counts = &variant.measured.total.queries.counts;
-    let hits = counts.hit.saturating_add(counts.outdated);
-    let (got, unlimited) =
-        (counts.share(hits)?, counts.share(hits.saturating_add(counts.evicted))?);
+    let (got, unlimited) = variant.measured.total.queries.counts.answered_and_unlimited()?;
     let (size, key) = match (variant.cache_entries, variant.cache_bytes) {
         (Some(entries), None) => (format!("{} entries", count(entries)), "`cache.entries`"),
         (None, Some(bytes)) => (format!("{} bytes", count(bytes)), "`cache.bytes`"),
@@ -95,9 +93,10 @@ pub fn cache_full(variant: &Variant) -> Option<String> {
         ["cache.entries", "cache.bytes"].iter().any(|key| variant.settings.contains_key(*key));
     (unlimited - got >= WORTH_MORE_ROOM && !is_varied).then(|| {
         format!(
-            "the cache of {size} was full: it answered {} of the queries, and an unlimited one \
+            "the cache of {size} was full: it answered {} of the {}, and an unlimited one \
              would have answered about {}; raise {key}",
             percent(got),
+            variant.terms.queries(),
             percent(unlimited)
         )
     })

@@ -1,7 +1,7 @@
 //! Figures that may be flashbench's own, rather than the database's.
 
 use crate::words::{count, counted, duration, number, round_duration};
-use crate::{BUSY_SHARE, Variant};
+use crate::{BUSY_SHARE, CauseKind, Variant};
 
 /// Timers and the scheduler alone can cause less than this.
 const LATE_MS: f64 = 20.0;
@@ -30,9 +30,11 @@ pub fn generator_cpu(variant: &Variant) -> Option<String> {
 
 pub fn generator_paused(variant: &Variant) -> Option<String> {
     let generator = variant.measured.generator.filter(|generator| generator.pauses > 0)?;
+    let threads = variant.terms.key("threads");
     Some(format!(
-        "browsers paused {}, for {} in all, as samples came faster than they could be counted, so \
-         {}/s is the generator's own limit; set `threads` below the number of cores, or add agents",
+        "{}s paused {}, for {} in all, as samples came faster than they could be counted, so \
+         {}/s is the generator's own limit; set {threads} below the number of cores, or add agents",
+        variant.terms.client(),
         counted(generator.pauses, "time"),
         duration(generator.paused_s * 1e3),
         number(variant.measured.total.interactions.per_second)
@@ -58,9 +60,11 @@ pub fn behind_schedule(variant: &Variant) -> Option<String> {
     let latency = variant.measured.total.interaction_latency_ms.quantile_ms(0.99).unwrap_or(0.0);
     (lag > LATE_MS && lag > latency / 10.0).then(|| {
         format!(
-            "the generator was behind its schedule: 1 in 100 interactions began {} late or more, \
-             which counts in their latency; lower `rate`, raise `max_browsers` or add cores",
-            duration(lag)
+            "the generator was behind its schedule: 1 in 100 {} began {} late or more, \
+             which counts in their latency; lower {}, or add cores",
+            variant.terms.transactions(),
+            duration(lag),
+            variant.terms.key("rate")
         )
     })
 }
@@ -72,7 +76,7 @@ pub fn rate_not_reached(variant: &Variant) -> Option<String> {
     // Poisson arrivals fall short by chance too: allow four standard deviations.
     let shortfall = due - interactions.ok as f64;
     let short = shortfall > (0.05 * due).max(4.0 * due.sqrt());
-    let dropped = counted(interactions.dropped, "due interaction");
+    let dropped = counted(interactions.dropped, &variant.terms.reword("due interaction"));
     let found = match (short, interactions.dropped) {
         (false, 0) => return None,
         (false, _) => format!("{dropped} could not be sent"),
@@ -87,9 +91,14 @@ pub fn rate_not_reached(variant: &Variant) -> Option<String> {
             }
         ),
     };
-    Some(
-        found + ", so the latencies are those of an overload; lower `rate` or raise `max_browsers`",
-    )
+    let [rate, clients] = ["rate", "max_browsers"].map(|key| variant.terms.key(key));
+    let remedy = match variant.verdict.as_ref().and_then(|verdict| verdict.cause.as_ref()) {
+        Some(cause) if cause.kind != CauseKind::Unknown => {
+            format!("remove the cause, or lower {rate}")
+        }
+        _ => format!("lower {rate} or raise {clients}"),
+    };
+    Some(format!("{found}, so the latencies are those of an overload; {remedy}"))
 }
 
 pub fn session_statements(variant: &Variant) -> Option<String> {

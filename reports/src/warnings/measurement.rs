@@ -26,7 +26,7 @@ pub fn errors(variant: &Variant) -> Option<String> {
     let mut message = format!(
         "{} of {} failed ({share})",
         count(interactions.failed),
-        counted(tried, "interaction")
+        counted(tried, variant.terms.transaction())
     );
     if let Some((cause, failure)) = interactions.failures.iter().max_by_key(|(_, f)| f.count) {
         let example = crate::words::shortened(&failure.example, 200);
@@ -92,10 +92,11 @@ pub fn unsettled_warmup(variant: &Variant) -> Option<String> {
         (gain > enough && gain > Estimate { variance, ..settled }.margin(0.005)).then(|| {
             format!(
                 "the warm-up had not settled: {} went from {} early in the measurement to {} \
-                 later; lengthen `warmup`",
-                measure.name,
+                 later; lengthen {}",
+                variant.terms.reword(measure.name),
                 measure.unit.show(at_first),
-                measure.unit.show(settled.mean)
+                measure.unit.show(settled.mean),
+                variant.terms.key("warmup")
             )
         })
     };
@@ -108,9 +109,10 @@ pub fn short_run(variant: &Variant) -> Option<String> {
     (variant.measured_s * 1e3 < 0.99 * TTIS_TO_MEASURE * tti).then(|| {
         format!(
             "{} of measurement is less than {TTIS_TO_MEASURE} TTIs of {}, so misses and staleness \
-             may be too low; set `duration` to {} or more",
+             may be too low; set {} to {} or more",
             round_duration(variant.measured_s * 1e3),
             round_duration(tti),
+            variant.terms.key("duration"),
             round_duration(TTIS_TO_MEASURE * tti)
         )
     })
@@ -126,9 +128,11 @@ pub fn few_samples(variant: &Variant) -> Option<String> {
     };
     (samples < SAMPLES_FOR_P99).then(|| {
         format!(
-            "the {what} p99 rests on {}, and needs {SAMPLES_FOR_P99}; lengthen `duration` or add \
-             browsers",
-            counted(samples, "sample")
+            "the {} p99 rests on {}, and needs {SAMPLES_FOR_P99}; lengthen {} or add {}s",
+            variant.terms.reword(what),
+            counted(samples, "sample"),
+            variant.terms.key("duration"),
+            variant.terms.client()
         )
     })
 }

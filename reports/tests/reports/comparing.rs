@@ -88,7 +88,8 @@ fn one_bad_repeat_is_noise_even_though_it_owns_the_merged_tail() {
     new.variants[4] = Variant { repeat: 5, ..slower(8.0).run(10) };
     let (regressed, text) = compared(&base, &new);
     assert!(
-        !regressed && text.contains("query p99 118 ms 821 ms +592.5% -85.2% to 70x too noisy"),
+        !regressed
+            && text.contains("query p99 too noisy to say +592.5% 118 ms 821 ms -85.2% to 70x"),
         "{text}"
     );
 }

@@ -27,7 +27,7 @@ fn terminal() {
     let results = synthetic::flash_crowd();
     assert_snapshot!("table", table(&results));
     assert_snapshot!("table_of_a_repeated_sweep", table(&synthetic::sweep(&[10, 100], 3)));
-    assert_snapshot!("details", details(&tiny()));
+    assert_snapshot!("table_of_one_variant", table(&tiny()));
     assert_snapshot!("conflict_map", conflict_map_text(&results.variants[0].conflict_map));
 }
 
@@ -75,7 +75,7 @@ fn every_output_of_a_virtual_run_and_none_of_a_real_one_says_modelled() {
         results.environment.clock = clock;
         let mut outputs = files(&results);
         let comparison = compare(&results, &results, 0.05).unwrap();
-        let texts = [table(&results), details(&results), comparison.text(), comparison.markdown()];
+        let texts = [table(&results), comparison.text(), comparison.markdown()];
         outputs.extend((0..).map(|n: u32| n.to_string()).zip(texts));
         for (name, text) in outputs {
             assert_eq!(text.contains("modelled"), clock == Clock::Virtual, "{name}");
@@ -95,13 +95,13 @@ fn repeats_are_merged_and_their_spread_gives_the_interval() {
     }
     let table = flowed(&table(&synthetic::results(variants, Clock::Real)));
     // 4.303 × 10 / √3 is 24.8. The p90 of all samples is 1,000, while the p90s average 340.
-    assert!(table.contains("flashcbc 100 ± 25 0 - - - 373 ± 1,420 1,000 ± 1,420"), "{table}");
+    assert!(table.contains("flashcbc 100 ± 25 0 0 0 373 ± 1,420 1,000 ± 1,420"), "{table}");
 }
 
 #[test]
 fn thirty_elements_fit_the_terminal_and_never_crowd_a_chart() {
     let results = synthetic::sweep(&[5, 10, 20, 30, 40, 60, 80, 100, 200, 400], 1);
-    for line in table(&results).lines().chain(details(&results).lines()) {
+    for line in table(&results).lines() {
         assert!(line.chars().count() <= 100, "{line}");
     }
     let written = files(&results);

@@ -36,7 +36,6 @@ fn outputs() -> Map<String> {
     let comparison = compare(&results, &results, 0.05).unwrap();
     outputs.extend([
         ("table.txt".into(), table(&results)),
-        ("details.txt".into(), details(&results)),
         ("conflicts.txt".into(), conflict_map_text(&results.variants[0].conflict_map)),
         ("compare.txt".into(), comparison.text()),
         ("compare.md".into(), comparison.markdown()),

@@ -78,7 +78,13 @@ impl Model {
             if !warmup {
                 measured.by_edge.entry("0".into()).or_default().merge(&figures);
             }
-            measured.series.push(Point { start_s: second.into(), seconds: 1.0, warmup, figures });
+            measured.series.push(Point {
+                start_s: second.into(),
+                seconds: 1.0,
+                warmup,
+                figures,
+                ..Point::default()
+            });
         }
         measured.by_group.insert("normal".into(), measured.total.clone());
         measured.events.extend(self.crowd_at.map(|at| event(at.into(), "group_start")));
@@ -184,13 +190,18 @@ fn conflict_map() -> Vec<TemplateInfo> {
     ]
 }
 
-pub fn results(variants: Vec<Variant>, clock: Clock) -> Results {
+pub fn results(mut variants: Vec<Variant>, clock: Clock) -> Results {
+    for variant in &mut variants {
+        let verdict = verdict::from_series(variant, Goal::default());
+        variant.verdict = Some(Verdict { approximate: false, unavailable_s: Some(0.0), ..verdict });
+    }
     Results {
         format: FORMAT,
         complete: true,
         name: "toy".into(),
         description: "A toy bookstore.".into(),
         started: "2026-01-02T03:04:05Z".into(),
+        command: None,
         scenario: json!({
             "workload": { "app": "tpcw", "mix": "shopping" },
             "cache": { "entries": 100, "tti": "2s" },

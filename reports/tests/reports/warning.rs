@@ -129,7 +129,8 @@ fn a_warning_reaches_the_terminal_the_json_and_the_report_with_its_element() {
     assert!(written["results.json"].contains(r#""kind": "flushes""#));
     for text in [&flowed(&table(&results)), &written["summary.md"], &written["report.html"]] {
         assert!(
-            text.contains("in none (cache.entries=100), repeat 2, caches were emptied 2 times")
+            text.contains("none (cache.entries=100), repeat 2")
+                && text.contains("caches were emptied 2 times")
         );
     }
 }

@@ -49,7 +49,7 @@ config::section! {
         pub shared_cache_rtt: Duration = Duration::from_millis(1),
         /// A session that changes edge is not answered from entries older than its last write.
         pub read_your_writes: bool = true,
-        /// The goal: the longest that interactions may take, at `percentile`.
+        /// The goal: the longest that interactions may take, at `percentile`. These two default to [goal]'s.
         #[serde(with = "Span::<1>")]
         pub latency: Duration = Duration::from_secs(1),
         /// Which interaction latency the goal is for.

@@ -1,15 +1,47 @@
 //! What follows from the keys of several sections.
 
-use std::time::Duration;
+use std::{ops::Range, time::Duration};
 
 use config::limits;
 
-use crate::{Adapt, Caching, Clock, Group, Search, Settings, Workload};
+use crate::{Adapt, Caching, Clock, Goal, Group, Search, Settings, Workload};
 
 /// The range of a group's `rate`.
 const RATES: std::ops::RangeInclusive<f64> = 0.001..=100_000_000.0;
 
 impl Settings {
+    /// `[goal]`, or else what `[search]` or `[adapt]` aims at, or else the default.
+    pub fn goal_in_force(&self) -> Goal {
+        let usual = Goal::default();
+        let of_search =
+            self.search.as_ref().map(|&Search { latency, percentile, errors, .. }| Goal {
+                latency,
+                percentile: percentile.unwrap_or(usual.percentile),
+                errors,
+            });
+        let of_adapt = (self.adapt.as_ref()).map(|&Adapt { latency, percentile, .. }| Goal {
+            latency,
+            percentile,
+            ..usual
+        });
+        self.goal.or(of_search).or(of_adapt).unwrap_or(usual)
+    }
+
+    /// From the start of the warm-up: the time of the groups that come late or leave early, and
+    /// of the peaks of curves.
+    pub fn crowd(&self) -> Option<Range<Duration>> {
+        let end = self.warmup + self.duration;
+        let visit = |group: &Group| {
+            let stop = group.stop.unwrap_or(end).min(end);
+            let visit =
+                group.peak().map_or(group.start..stop, |peak| peak.start..peak.end.min(stop));
+            let is_measured = visit.end > visit.start.max(self.warmup);
+            (is_measured && (visit.start > self.warmup || visit.end < end)).then_some(visit)
+        };
+        let visits = self.browsers.iter().filter_map(visit);
+        visits.reduce(|all, visit| all.start.min(visit.start)..all.end.max(visit.end))
+    }
+
     /// The edges that are in service from the start, which are the first.
     pub fn home_edges(&self) -> u32 {
         self.adapt.as_ref().and_then(|adapt| adapt.home_edges).unwrap_or(self.topology.edges)
@@ -88,6 +120,25 @@ impl Search {
 }
 
 impl Group {
+    /// While a curve that at least doubles is above the lowest quarter of its range.
+    fn peak(&self) -> Option<Range<Duration>> {
+        let points = || self.curve.iter().copied();
+        let (lowest, highest) = (points().reduce(f64::min)?, points().reduce(f64::max)?);
+        let is_high =
+            |point: f64| highest >= 2.0 * lowest && point > lowest + (highest - lowest) / 4.0;
+        let (first, last) = (points().position(is_high)?, points().rposition(is_high)?);
+        let at =
+            |point: usize| self.start.saturating_add(self.curve_step.saturating_mul(point as u32));
+        // The rate moves towards a point from the one before it, and stays at the last.
+        Some(
+            at(first.saturating_sub(1))..if last + 1 == self.curve.len() {
+                Duration::MAX
+            } else {
+                at(last + 1)
+            },
+        )
+    }
+
     /// The most interactions a second that an open loop asks for, at the top of its curve.
     pub fn peak_rate(&self) -> f64 {
         self.rate.unwrap_or(0.0) * self.curve.iter().copied().reduce(f64::max).unwrap_or(1.0)

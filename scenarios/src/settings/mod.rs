@@ -2,6 +2,7 @@
 
 mod adapt;
 mod derived;
+mod goal;
 mod mirrors;
 pub(crate) mod outer;
 mod placement;
@@ -19,7 +20,9 @@ use reports::{Clock, Mode, Protocol};
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
-pub use self::{adapt::*, mirrors::*, placement::*, search::*, topology::*, workload::Workload};
+pub use self::{
+    adapt::*, goal::Goal, mirrors::*, placement::*, search::*, topology::*, workload::Workload,
+};
 
 type AnyWhole = Whole<u64, 0, { u64::MAX }>;
 type AnySpan = Span;
@@ -56,6 +59,9 @@ config::section! {
         pub cache: Cache,
         /// Groups of browsers, each spread evenly over the edges.
         pub browsers: Vec<Group> = vec![Group { count: Some(Group::DEFAULT_COUNT), ..Group::default() }],
+        /// What each variant is judged by. With this section, one that misses it makes the exit status 3.
+        #[serde(skip_serializing_if = "Option::is_none")]
+        pub goal: Option<Goal>,
         /// Responds to the load during the run: caching on demand, spare edges, a longer TTI.
         #[serde(skip_serializing_if = "Option::is_none")]
         pub adapt: Option<Adapt>,
@@ -88,6 +94,8 @@ config::section! {
         /// Further attempts after a deadlock or a serialization failure.
         #[serde(with = "Whole::<u32, 0, 1_000_000>")]
         pub retries: u32 = 10,
+        /// Watches the server on one more connection, and gets plans, to name what broke.
+        pub sample: bool = true,
         /// Virtual clock: statements that the origin executes at a time.
         #[serde(with = "Pool")]
         pub workers: u32 = 4,

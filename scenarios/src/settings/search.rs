@@ -16,7 +16,7 @@ config::section! {
     #[derive(Clone, Debug, PartialEq, Serialize, Deserialize, JsonSchema)]
     #[serde(default, deny_unknown_fields)]
     pub struct Search {
-        /// The goal: the longest that interactions may take, at `percentile`.
+        /// The goal: the longest that interactions may take, at `percentile`. These three default to [goal]'s.
         #[serde(with = "Span::<0>")]
         pub latency: Duration = Duration::from_secs(1),
         /// Which interaction latency the goal is for, such as 90 or 99.9, or "mean".
@@ -25,6 +25,8 @@ config::section! {
         /// The goal: the share of interactions that may fail, from 0 to 1.
         #[serde(with = "Real::<0, 1>")]
         pub errors: f64 = 0.01,
+        /// Whether the goal must hold before, during and after a crowd, and not only over all.
+        pub each_phase: bool = false,
         /// The groups whose count or rate is scaled. All of them, if it is empty.
         pub groups: Vec<String>,
         /// The load is multiplied by this until the goal breaks, or divided until it holds.

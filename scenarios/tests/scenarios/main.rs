@@ -1,6 +1,7 @@
 mod bad_input;
 mod builtins;
 mod files;
+mod goal;
 mod overrides;
 mod properties;
 mod record;

@@ -20,6 +20,7 @@ fn every_key_has_a_default() {
             "database": {
                 "url": "embedded", "connections": 8, "query_timeout": "30s", "retries": 10,
                 "replicas": [], "workers": 4, "costs_from": null, "cost_scale": 1.0,
+                "sample": true,
             },
             "workload": {
                 "app": "tpcw", "mix": "shopping", "items": 10_000, "customers": 28_800,

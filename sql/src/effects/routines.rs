@@ -55,6 +55,12 @@ impl Routines {
         self.follow(Effects { names, ..Effects::default() }).writes
     }
 
+    /// Whether any routine or view that the statement names may change a table. Triggers aside.
+    pub fn calls_writer(&self, statement: &str) -> bool {
+        let names = scan::effects(statement, self.engine, false).names;
+        self.follow(Effects { names, ..Effects::default() }).writes
+    }
+
     pub fn effects(&self, statement: &str) -> Effects {
         self.follow(scan::effects(statement, self.engine, false))
     }

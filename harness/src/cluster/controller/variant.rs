@@ -129,7 +129,9 @@ impl Controller {
     fn launch_invalidator(&self, number: u32, prepared: &Arc<PreparedVariant>) -> Part {
         let assignment =
             Assignment { edges: Vec::new(), browsers: Share::none(), invalidator: true };
-        let setup = Setup { assignment, ..Setup::new(prepared.clone(), self.connector.clone()) };
+        let samples = self.can_sample && prepared.is_sampled();
+        let setup =
+            Setup { assignment, samples, ..Setup::new(prepared.clone(), self.connector.clone()) };
         let prefix = variant_subject(&self.run, number);
         let place = Place {
             broker: self.broker.clone(),

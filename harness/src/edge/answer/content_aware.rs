@@ -139,7 +139,7 @@ impl ContentAware {
             return Ok(serve(edge, &call, found, now).await);
         }
         let answered = charge_query(edge, &call, &found, now);
-        edge.count_join(&call, &found.container, answered);
+        edge.count_join(&call, client, &found.container, answered);
         edge.wait(answered).await;
         Ok(Arc::new(found.rows))
     }

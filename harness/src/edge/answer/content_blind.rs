@@ -100,7 +100,7 @@ impl ContentBlind {
         let kind = match how {
             Source::Hit => return Ok(serve(edge, &call, &settings, &entry, now)),
             Source::Joined => {
-                edge.count_join(&call, &entry, now + edge.file_time());
+                edge.count_join(&call, client, &entry, now + edge.file_time());
                 return Ok(entry.rows.clone());
             }
             Source::Fetched if was_evicted => QueryKind::Evicted,

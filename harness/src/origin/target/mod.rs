@@ -43,6 +43,7 @@ pub struct Target {
     server: ServerInfo,
     restrictions: Vec<String>,
     reload: bool,
+    can_sample: bool,
     /// A data set that this command loaded, it may also replace for its next variant.
     loaded_here: AtomicBool,
     /// Simulated variants run side by side, but take turns to copy the data.
@@ -77,12 +78,17 @@ impl Target {
 
         print_notes(&location);
         let database =
-            Database::open(&location, needs.connections).await.map_err(Failure::input)?;
+            Database::open(&location, needs.connections + 1).await.map_err(Failure::input)?;
         let claim = match needs.claimed {
             true => Some(KeptClaim::new(database.claim().await.map_err(Failure::input)?)),
             false => None,
         };
-        database.preflight(needs).await.map_err(Failure::input)?;
+        let can_sample = matches!(usage, Use::Run { .. })
+            && scenario.plans.iter().any(|plan| plan.settings.database.sample)
+            && database.preflight(db::Needs { watchers: 1, ..needs }).await.is_ok();
+        if !can_sample {
+            database.preflight(needs).await.map_err(Failure::input)?;
+        }
         let server = database.info().await.map_err(Failure::input)?;
         let mut restrictions = Vec::new();
         if usage != Use::Data {
@@ -106,6 +112,7 @@ impl Target {
             server,
             restrictions,
             reload,
+            can_sample,
             loaded_here,
             copying: Default::default(),
         };
@@ -117,6 +124,11 @@ impl Target {
 
     pub fn database(&self) -> &Database {
         &self.database
+    }
+
+    /// Whether the server has a connection to spare for the sampler.
+    pub fn can_sample(&self) -> bool {
+        self.can_sample
     }
 
     pub fn location(&self) -> &Location {

@@ -44,6 +44,7 @@ impl Tally {
             seconds: length,
             warmup: false,
             figures,
+            ..Point::default()
         };
         measured.series = self.by_time.into_iter().enumerate().map(point).collect();
         measured.finish(seconds(self.span));

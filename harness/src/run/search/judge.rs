@@ -23,9 +23,22 @@ pub fn step(goal: SearchGoal, scale: f64, settings: &Settings, pass: &Pass) -> S
         Some(percentile) => latency.quantile_ms(percentile / 100.0),
         None => latency.mean_ms(),
     };
+    let each_phase = settings.search.as_ref().is_some_and(|search| search.each_phase);
+    let phases = pass.variant.verdict.iter().filter(|_| each_phase).flat_map(|verdict| {
+        // The verdict's percentile is the only one that a phase has.
+        let is_comparable = goal.percentile == Some(verdict.goal.percentile);
+        verdict.phases.iter().map(move |phase| (phase.latency_ms.filter(|_| is_comparable), phase))
+    });
+    let latency_ms =
+        phases.clone().filter_map(|(latency, _)| latency).chain(latency_ms).reduce(f64::max);
+    let lost_shares = phases.map(|(_, phase)| {
+        let failed = phase.counts.failed as f64 / phase.counts.all().max(1) as f64;
+        failed.max(phase.stalled_s / phase.seconds)
+    });
+    let worst_share = lost_shares.fold(failed_share, f64::max);
     let breaches = [
         (Breach::Latency, latency_ms.is_some_and(|latency| latency > goal.latency_ms)),
-        (Breach::Errors, failed_share > goal.errors || failed_share == 1.0),
+        (Breach::Errors, worst_share > goal.errors || failed_share == 1.0),
         (Breach::Dropped, interactions.dropped > 0),
         (Breach::Backlog, backlog_grew(settings, pass)),
         (Breach::NothingMeasured, tried + interactions.dropped == 0),
@@ -46,6 +59,7 @@ pub fn step(goal: SearchGoal, scale: f64, settings: &Settings, pass: &Pass) -> S
         dropped: interactions.dropped,
         held: broke.is_empty(),
         generator_limit: generator_limit(&pass.variant, &warnings).filter(|_| !broke.is_empty()),
+        cause: (!broke.is_empty()).then_some(pass.bottleneck.kind),
         broke,
         warnings,
     }

@@ -5,7 +5,9 @@ mod judge;
 mod ladder;
 
 use futures_util::future::LocalBoxFuture;
-use reports::{Breach, GeneratorLimit, Search, SearchGoal, SearchOutcome, SearchStep, words};
+use reports::{
+    Breach, BrokenStep, GeneratorLimit, Search, SearchGoal, SearchOutcome, SearchStep, words,
+};
 use scenarios::{Plan, Settings};
 
 use self::ladder::Ladder;
@@ -39,7 +41,7 @@ impl Run<'_> {
         let goal = SearchGoal { latency_ms: milliseconds(latency), percentile, errors };
         let mut ladder = Ladder::new(search, search.highest_scale(&plan.settings));
         let (mut steps, mut kept) = (Vec::<(Settings, SearchStep)>::new(), None::<Pass>);
-        let mut finished = true;
+        let (mut finished, mut lowest_broken) = (true, None);
         while let Some(scale) = ladder.next_scale() {
             let settings = search.scaled(&plan.settings, scale);
             // Whole browsers can round two scales to one load.
@@ -65,6 +67,15 @@ impl Run<'_> {
             let latency = words::or_none(step.latency_ms, words::duration);
             console::note(format!("{title}: {} ({latency})", step.verdict()));
             ladder.record(scale, step.held);
+            // Each load that breaks is lower than all that broke before it.
+            if !step.held {
+                let (verdict, total) = (
+                    pass.variant.verdict.clone().unwrap_or_default(),
+                    pass.variant.measured.total.clone(),
+                );
+                lowest_broken =
+                    Some((pass.bottleneck.clone(), Box::new(BrokenStep { scale, verdict, total })));
+            }
 
             let damaged = pass.variant.invariants.iter().any(|invariant| !invariant.holds);
             let idle = step.broke.contains(&Breach::NothingMeasured);
@@ -84,7 +95,9 @@ impl Run<'_> {
             }
         }
         let mut pass = kept.expect("a ladder has a first step");
-        pass.variant.search = Some(conclude(goal, steps, finished && pass.failure.is_none()));
+        let (cause, broken) = lowest_broken.unzip();
+        let found = conclude(goal, steps, finished && pass.failure.is_none());
+        pass.variant.search = Some(Search { cause, broken, ..found });
         Ok(pass)
     }
 }

@@ -10,7 +10,7 @@ mod server;
 
 use std::sync::Arc;
 
-use db::{Connector, Engine, Rows, Settings};
+use db::{Connector, Engine, Rows};
 use flashcbc::TemplateId;
 use workload::Reply;
 
@@ -115,7 +115,7 @@ impl Answer for Replica {
         // What a cache would not keep, the ledger could not judge, and a replica may get wrong.
         match edge.prepared.templates.uncached_reason(TemplateId::from_index(call.template)) {
             Some(_) => edge.read_origin(call, client),
-            None => edge.reply(call, self.query(edge, call, &client.settings)),
+            None => edge.reply(call, self.query(edge, call, client)),
         }
     }
 
@@ -132,10 +132,12 @@ impl Replica {
         &self,
         edge: &Edge,
         call: Call<'_>,
-        settings: &Settings,
+        client: &mut Client,
     ) -> db::Result<Arc<Rows>> {
+        let Client { settings, time, .. } = client;
         let patience = nanos(edge.prepared.settings.database.query_timeout);
-        let mut connection = self.pool.lease(0, settings, &edge.clock, patience).await?;
+        let mut connection =
+            self.pool.lease(0, settings, &edge.clock, patience, &mut time.connection_ns).await?;
         let mut read = async |horizon: &(dyn Fn() -> db::Result<Nanos> + Sync)| {
             let served = edge.clock.now();
             let template = TemplateId::from_index(call.template);
@@ -159,6 +161,8 @@ impl Replica {
                 outcome?
             }
         };
-        Ok(edge.count_hit(&call, settings, &entry, served, edge.clock.now()))
+        let answered = edge.clock.now();
+        time.statements_ns += answered.saturating_sub(served);
+        Ok(edge.count_hit(&call, settings, &entry, served, answered))
     }
 }
