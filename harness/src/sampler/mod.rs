@@ -102,6 +102,9 @@ impl Watch {
             // A server that kept us waiting has not said what it did meanwhile.
             self.record(activity, since.max(now.saturating_sub(2 * LONGEST_PAUSE)), now);
             since = now;
+            // On a busy machine, the first pings may all have waited for a core.
+            self.sampling.ping_ms =
+                self.sampling.ping_ms.min(now.saturating_sub(asked) as f64 / 1e6);
 
             costs.push_front(now.saturating_sub(asked + nanos(monitor.ping)));
             costs.truncate(8);

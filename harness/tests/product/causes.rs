@@ -113,7 +113,8 @@ async fn a_table_lock(engine: Engine) {
     };
     other.query(lock, &[]).await.unwrap();
     tokio::time::sleep(Duration::from_millis(2500)).await;
-    drop(other);
+    let unlock = if engine == Engine::Postgres { "ROLLBACK" } else { "UNLOCK TABLES" };
+    other.query(unlock, &[]).await.unwrap();
     let (verdict, ended) = named(run, "lock", Some("planted_2"));
     assert_eq!(verdict["unavailable_s"], 0.0);
     ended.says(&["waiting for a table lock"]);

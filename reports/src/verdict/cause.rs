@@ -187,7 +187,11 @@ fn behind_queue(trial: &Trial, evidence: &Evidence, queued: f64) -> Finding {
 
 fn in_itself(trial: &Trial, evidence: &Evidence, slow: &TimeSplit) -> Finding {
     let suspect = evidence.costliest(true).or(evidence.costliest(false)).map(|(id, _)| id);
-    let parts = AtDatabase::of(trial, evidence, suspect);
+    // A routine's statements show under their own text, and one that timed out left no time.
+    let mostly_seen =
+        evidence.waited(|id, _| Some(id) == suspect) >= evidence.waited(|_, _| true) / 10.0;
+    let only = suspect.filter(|_| mostly_seen);
+    let parts = AtDatabase::of(trial, evidence, only);
     let at_database = share(slow.at_database(), slow.active());
     let network = share(seconds(slow.wan_ns), slow.active()) + at_database * parts.network;
     let outside = share(seconds(slow.other_ns), slow.active());
@@ -198,12 +202,8 @@ fn in_itself(trial: &Trial, evidence: &Evidence, slow: &TimeSplit) -> Finding {
         let outside = share(seconds(slow.other_ns), seconds(slow.total_ns()));
         return saturated(evidence).unwrap_or(Finding::Outside(outside));
     }
-    // A routine's statements show under their own text, and one that timed out left no time.
-    let mostly_seen =
-        evidence.waited(|id, _| Some(id) == suspect) >= evidence.waited(|_, _| true) / 10.0;
-    let only = suspect.filter(|_| mostly_seen);
     match busiest(evidence, only) {
-        Some(found) if AtDatabase::of(trial, evidence, only).unseen < 0.8 => found,
+        Some(found) if parts.unseen < 0.8 => found,
         _ => saturated(evidence).unwrap_or_else(|| unseen(evidence, true)),
     }
 }
