@@ -22,6 +22,14 @@ pub enum Param<'a> {
         /// The value: different values of one kind must have different bits.
         bits: u128,
     },
+    /// Any number of values in the place of one: those of `IN ($1)`, or a column of an INSERT's
+    /// rows. They are further parameters, after those that the statement names.
+    List {
+        /// The position of the first, from 0.
+        first: usize,
+        /// How many there are.
+        count: usize,
+    },
 }
 
 macro_rules! param_from {

@@ -43,6 +43,7 @@ impl Cell {
                 blob(DECIMAL, &[&whole, &[has_fraction], &number.serialize()])
             }
             Value::Typed(own, text) => blob(TYPED, &[&own.0.to_be_bytes(), text.as_bytes()]),
+            Value::List(_) => blob(TYPED, &[&[0; 4], value.to_string().as_bytes()]),
             Value::Date(date) => blob(DATE, &[&day(*date)]),
             Value::Timestamp(time) => {
                 let clock = [time.hour(), time.minute(), time.second()].map(|part| part as u8);

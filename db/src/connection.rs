@@ -6,6 +6,7 @@ use std::{
 };
 
 use futures_util::future::{Either, join, select};
+use sql::Isolation;
 use tokio::time::{Instant, Sleep, sleep_until, timeout};
 
 use crate::{
@@ -71,16 +72,31 @@ impl Connection {
 
     pub async fn execute(&mut self, statement: &Statement, params: &[Value]) -> Result<Rows> {
         statement.check(params)?;
+        match &statement.pasting {
+            Some(pasting) => Box::pin(self.execute_pasting(statement, pasting, params)).await,
+            None => self.execute_bound(statement, params).await,
+        }
+    }
+
+    #[inline]
+    pub(crate) fn execute_bound<'a>(
+        &'a mut self,
+        statement: &'a Statement,
+        params: &'a [Value],
+    ) -> impl Future<Output = Result<Rows>> {
         let request = match self.state.meaning() {
             Some(meaning) => Request::Prepared(statement, params, meaning),
             None => Request::Once(statement, params),
         };
-        self.run(request).await
+        self.run(request)
     }
 
     /// Does not keep it prepared.
     pub async fn execute_once(&mut self, statement: &Statement, params: &[Value]) -> Result<Rows> {
         statement.check(params)?;
+        if statement.pasting.is_some() {
+            return self.run(Request::Text(&statement.pasted(params)?)).await;
+        }
         self.run(Request::Once(statement, params)).await
     }
 
@@ -104,6 +120,7 @@ impl Connection {
         };
         self.run(Request::Text(sql)).await?;
         self.transaction = Transaction::Open;
+        self.state.begin_transaction();
         Ok(())
     }
 
@@ -141,6 +158,21 @@ impl Connection {
         matches!(&self.driver, Driver::Sqlite(session) if !session.in_transaction)
             && self.transaction != Transaction::RolledBack
             && !self.is_broken()
+    }
+
+    /// That of a transaction which names none.
+    pub async fn default_isolation(&mut self) -> Result<Isolation> {
+        let sql = match self.engine() {
+            Engine::Postgres => "SHOW default_transaction_isolation",
+            Engine::MySql => {
+                "SHOW SESSION VARIABLES WHERE Variable_name IN ('tx_isolation', 'transaction_isolation')"
+            }
+            // Its transactions run one at a time, so each read sees every commit.
+            Engine::Sqlite => return Ok(Isolation::ReadCommitted),
+        };
+        let rows = self.query(sql, &[]).await?;
+        let named = rows.values.last().and_then(|value| Isolation::named_in(&value.to_string()));
+        Ok(named.unwrap_or(Isolation::Serializable))
     }
 
     pub fn is_broken(&self) -> bool {
@@ -183,6 +215,9 @@ impl Connection {
             return Err(aborted());
         }
         let was_in_transaction = self.in_transaction();
+        if self.state.may_be_writable && !was_in_transaction {
+            self.forbid_writes().await?;
+        }
         (self.health, self.outlasted_timeout) = (Health::AwaitingAnswer, false);
         let Self { driver, connector, alarm, outlasted_timeout: outlasted, .. } = self;
         let outcome = match driver {

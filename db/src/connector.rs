@@ -15,6 +15,7 @@ use crate::{
 pub struct Connector {
     pub(crate) target: Arc<Target>,
     pub(crate) query_timeout: Option<Duration>,
+    pub(crate) read_only: bool,
     inline: bool,
 }
 
@@ -70,11 +71,16 @@ impl Connector {
     }
 
     fn new(target: Target) -> Self {
-        Self { target: Arc::new(target), query_timeout: None, inline: false }
+        Self { target: Arc::new(target), query_timeout: None, read_only: false, inline: false }
     }
 
     pub fn with_query_timeout(self, limit: Duration) -> Self {
         Self { query_timeout: Some(limit), ..self }
+    }
+
+    /// Has the server refuse every write on its connections.
+    pub fn read_only(self, read_only: bool) -> Self {
+        Self { read_only, ..self }
     }
 
     /// Makes SQLite run on the caller's thread, with no timers or real waits: for a virtual clock.
@@ -131,7 +137,11 @@ impl Connector {
                     sqlite::Session::open(file.clone(), self.inline, self.query_timeout).await?,
                 ),
             };
-            Ok(Connection::new(driver, self.clone()))
+            let mut connection = Connection::new(driver, self.clone());
+            if self.read_only {
+                connection.forbid_writes().await?;
+            }
+            Ok(connection)
         })
     }
 

@@ -11,18 +11,19 @@ use std::{
 use smallvec::SmallVec;
 use sql::lexer::{self, Kind};
 
-use crate::{Engine, Error, ErrorKind, Result, Value};
+use crate::{Engine, Error, ErrorKind, Result, Value, pasting::Pasting};
 
 /// Built once and shared by all connections, each of which prepares it on first use.
 #[derive(Clone, Debug)]
 pub struct Statement {
     /// The key under which connections keep what they prepared.
     pub(crate) id: u64,
-    engine: Engine,
+    pub(crate) engine: Engine,
     /// With `$n` for the servers and `?n` for SQLite.
     pub(crate) sql: Arc<str>,
     pub(crate) placeholders: Arc<[Placeholder]>,
     pub(crate) generates_key: bool,
+    pub(crate) pasting: Option<Arc<Pasting>>,
     parameters: usize,
 }
 
@@ -72,12 +73,18 @@ impl Statement {
             parameters: placeholders.iter().map(|found| found.parameter + 1).max().unwrap_or(0),
             placeholders: placeholders.into(),
             generates_key: false,
+            pasting: None,
         }
     }
 
     /// As the server gets it, but for its parameters.
     pub fn text(&self) -> &str {
         &self.sql
+    }
+
+    /// Sends its parameters as literals in its text, but for those at the positions in `bound`.
+    pub fn pasting(self, bound: &[usize]) -> Self {
+        Self { pasting: Some(Arc::new(Pasting::new(&self, bound))), ..self }
     }
 
     /// Locks the rows that this SELECT reads. SQLite's transactions lock everything anyway.

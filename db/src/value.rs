@@ -18,6 +18,8 @@ pub enum Value {
     Timestamp(DateTime),
     /// A cell of any other type, as its server prints it. Sent back, it has that type again.
     Typed(Type, Box<str>),
+    /// For a [`crate::Statement::pasting`] only: those of `IN ($1)`, or a column of VALUES.
+    List(Vec<Value>),
 }
 
 /// PostgreSQL's number for a type. MySQL's types take the number of their counterpart.
@@ -73,6 +75,9 @@ impl fmt::Display for Value {
             Value::Date(value) => value.fmt(f),
             Value::Timestamp(value) => write!(f, "{} {}", value.date(), value.time()),
             Value::Typed(_, text) => text.fmt(f),
+            Value::List(values) => {
+                f.write_str(&values.iter().map(Value::to_string).collect::<Vec<_>>().join(", "))
+            }
         }
     }
 }

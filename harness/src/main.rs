@@ -6,7 +6,7 @@
 //! - run
 //! - cluster
 //! - node
-//! - adapt, audit, mirrors, sampler, trace
+//! - adapt, advice, audit, mirrors, sampler, trace
 //! - load
 //! - edge
 //! - origin
@@ -15,6 +15,7 @@
 //! - runtime
 
 mod adapt;
+mod advice;
 mod audit;
 mod cli;
 mod cluster;

@@ -1,4 +1,4 @@
-//! Opens a file or standard input, plain or gzipped.
+//! Opens a file or standard input, plain or compressed.
 
 use std::{
     fs::File,
@@ -11,19 +11,10 @@ use std::{
     },
 };
 
-use flate2::read::MultiGzDecoder;
-
-use crate::{Error, Result};
+use crate::{Error, Result, compression::Compression};
 
 const CHUNK: usize = 64 << 10;
-const GZIP: &[u8] = b"\x1f\x8b\x08";
-/// Containers that are recognised only to say what to do with them.
-const PACKED: [(&[u8], &str); 4] = [
-    (b"\x28\xb5\x2f\xfd", "it is packed with zstd; pipe it in: zstdcat FILE | flashbench ... -"),
-    (b"\xfd7zXZ\0", "it is packed with xz; pipe it in: xzcat FILE | flashbench ... -"),
-    (b"BZh91AY&SY", "it is packed with bzip2; pipe it in: bzcat FILE | flashbench ... -"),
-    (b"PK\x03\x04", "it is a zip archive or a workbook; unpack it, or save the sheet as CSV"),
-];
+const ZIP: &[u8] = b"PK\x03\x04";
 
 pub type Input = Box<dyn BufRead + Send>;
 
@@ -37,12 +28,12 @@ impl Meter {
     }
 }
 
-/// `-` is standard input. Gzip is known by its first bytes, and may have several members.
+/// `-` is standard input. Compression is known by the first bytes.
 pub fn open(path: &Path) -> Result<Input> {
     open_metered(path, &Meter::default())
 }
 
-pub(crate) fn open_metered(path: &Path, meter: &Meter) -> Result<Input> {
+pub fn open_metered(path: &Path, meter: &Meter) -> Result<Input> {
     let source: Box<dyn Read + Send> = if is_stdin(path) {
         Box::new(io::stdin())
     } else if path.is_dir() {
@@ -53,12 +44,16 @@ pub(crate) fn open_metered(path: &Path, meter: &Meter) -> Result<Input> {
     };
     let source = Metered(source, meter.clone());
     let (magic, source) = peek(source, 10).map_err(|error| Error::reading(path, error))?;
-    if let Some((_, advice)) = PACKED.iter().find(|(start, _)| magic.starts_with(start)) {
-        return Err(Error::at(path, advice));
+    if magic.starts_with(ZIP) {
+        let problem = "it is a zip archive or a workbook; unpack it, or save the sheet as CSV";
+        return Err(Error::at(path, problem));
     }
-    Ok(match magic.starts_with(GZIP) {
-        true => Box::new(Unzipped::start(source).map_err(|error| Error::reading(path, error))?),
-        false => Box::new(BufReader::with_capacity(CHUNK, source)),
+    let source = BufReader::with_capacity(CHUNK, source);
+    Ok(match Compression::of(&magic) {
+        Some(compression) => Box::new(
+            Unzipped::start(compression, source).map_err(|error| Error::reading(path, error))?,
+        ),
+        None => Box::new(source),
     })
 }
 
@@ -72,11 +67,11 @@ pub fn is_stdin(path: &Path) -> bool {
 }
 
 impl Error {
-    pub(crate) fn at(path: &Path, problem: impl std::fmt::Display) -> Self {
+    pub fn at(path: &Path, problem: impl std::fmt::Display) -> Self {
         Self(format!("{}: {problem}", name(path)))
     }
 
-    pub(crate) fn reading(path: &Path, error: io::Error) -> Self {
+    pub fn reading(path: &Path, error: io::Error) -> Self {
         Self::at(path, format_args!("cannot read it: {error}"))
     }
 }
@@ -107,17 +102,19 @@ struct Unzipped {
 }
 
 impl Unzipped {
-    fn start(source: impl Read + Send + 'static) -> io::Result<Self> {
+    fn start(compression: Compression, source: impl BufRead + Send + 'static) -> io::Result<Self> {
         let (sender, chunks) = sync_channel(4);
-        std::thread::Builder::new().name("gunzip".into()).spawn(move || {
-            let (mut decoder, mut offset) = (MultiGzDecoder::new(source), 0);
+        std::thread::Builder::new().name("decompress".into()).spawn(move || {
+            let (mut decoder, mut offset) = (compression.decoder(source), 0);
             loop {
                 let mut chunk = vec![0; 2 * CHUNK];
                 let read = match decoder.read(&mut chunk) {
                     Ok(0) => return,
                     Ok(count) => count,
                     Err(error) if error.kind() == ErrorKind::Interrupted => continue,
-                    Err(error) => return drop(sender.send(Err(damaged(&error, offset)))),
+                    Err(error) => {
+                        return drop(sender.send(Err(compression.damaged(&error, offset))));
+                    }
                 };
                 chunk.truncate(read);
                 offset += read as u64;
@@ -128,13 +125,6 @@ impl Unzipped {
         })?;
         Ok(Self { chunks, current: Cursor::default() })
     }
-}
-
-fn damaged(error: &io::Error, offset: u64) -> io::Error {
-    io::Error::other(format!(
-        "its gzip data is cut short or damaged ({error}) after {offset} unzipped bytes; fetch it \
-         again, or pipe in what zcat can save of it"
-    ))
 }
 
 impl BufRead for Unzipped {

@@ -3,6 +3,7 @@
 //! Internal to flashbench, with no stable interface.
 
 mod access;
+mod compression;
 pub mod counts;
 pub mod dates;
 mod digits;
@@ -23,7 +24,7 @@ pub use access::{Request, format_list};
 pub use error::{Error, Result};
 pub use findings::{Findings, Localities};
 pub use history::{Episode, History};
-pub use lines::Lines;
+pub use lines::{Lines, as_utf8};
 pub use series::Series;
 pub use source::{read, read_from};
 pub use summary::{Format, Skipped, Summary};

@@ -22,19 +22,7 @@ pub struct Lines {
 impl Lines {
     /// `head` is how `input` starts.
     pub fn new(head: &[u8], input: Input) -> Self {
-        let encoding = match (Encoding::for_bom(head), head) {
-            (Some((encoding, _)), _) => Some(encoding).filter(|e| [UTF_16LE, UTF_16BE].contains(e)),
-            (None, [1..=255, 0, 1..=255, 0, ..]) => Some(UTF_16LE),
-            (None, [0, 1..=255, 0, 1..=255, ..]) => Some(UTF_16BE),
-            _ => None,
-        };
-        let input = match encoding {
-            Some(encoding) => {
-                let (decoder, decoded) = (encoding.new_decoder(), Cursor::default());
-                Box::new(io::BufReader::new(Transcoded { input, decoder, decoded }))
-            }
-            None => input,
-        };
+        let input = as_utf8(head, input);
         Self { input, line: Vec::new(), after_return: false, number: 0 }
     }
 
@@ -78,6 +66,23 @@ impl Lines {
                 return Ok(true);
             }
         }
+    }
+}
+
+/// Converts UTF-16, and leaves all else as it is. `head` is how `input` starts.
+pub fn as_utf8(head: &[u8], input: Input) -> Input {
+    let encoding = match (Encoding::for_bom(head), head) {
+        (Some((encoding, _)), _) => Some(encoding).filter(|e| [UTF_16LE, UTF_16BE].contains(e)),
+        (None, [1..=255, 0, 1..=255, 0, ..]) => Some(UTF_16LE),
+        (None, [0, 1..=255, 0, 1..=255, ..]) => Some(UTF_16BE),
+        _ => None,
+    };
+    match encoding {
+        Some(encoding) => {
+            let (decoder, decoded) = (encoding.new_decoder(), Cursor::default());
+            Box::new(io::BufReader::new(Transcoded { input, decoder, decoded }))
+        }
+        None => input,
     }
 }
 

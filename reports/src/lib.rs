@@ -13,6 +13,7 @@ mod files;
 pub mod measure;
 mod metric;
 mod modes;
+pub mod queries;
 mod record;
 pub mod replay;
 mod report;

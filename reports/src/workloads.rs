@@ -19,6 +19,9 @@ macro_rules! for_each_workload {
             Sql "sql" pgbench {
                 title: "A set of SQL scripts", choice: "your own SQL", is_scripted: true,
             }
+            Capture "capture" capture {
+                title: "A replayed query log", choice: "a query log's statements", is_scripted: true,
+            }
             Static "static" files {
                 title: "A static site", choice: "a site of static files", sends_queries: false,
             }

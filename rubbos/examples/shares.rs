@@ -42,8 +42,7 @@ async fn main() -> Result<()> {
         let workload = flashbench_rubbos::workload(Settings { mix, ..Settings::default() }, 1);
         let bench = Bench::new(workload.clone(), Engine::Sqlite).await;
         let mut site = Watched { site: bench.site().await, was_sorry: false };
-        let visitor =
-            |id: u32| Visitor { id, rng: seeded(1, "browser", id.into()), popularity: None };
+        let visitor = |id: u32| Visitor::new(id, seeded(1, "browser", id.into()), None);
         let mut browsers: Vec<_> = (0..BROWSERS).map(|id| workload.browser(visitor(id))).collect();
         let mut counts = [(0_u32, 0_u32); 24];
         for _ in 0..STEPS_EACH {

@@ -33,6 +33,6 @@ pub use config::{Error, Result, limits};
 pub use flags::Flags;
 pub use plan::Plan;
 pub use reports::{App, Clock, Mode, for_each_mode};
-pub use scenario::{Scenario, from_value, from_value_with, load, load_with};
+pub use scenario::{Scenario, from_value, from_value_with, load, load_with, unchecked_settings};
 pub use schema::json_schema;
 pub use settings::*;

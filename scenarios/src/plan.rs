@@ -41,10 +41,19 @@ impl Plan {
     }
 }
 
-/// The settings as results show them: every key, in its one spelling, and no password.
+/// The settings as results show them: every key, in its one spelling, and no password or
+/// logged value.
 pub fn public_json(settings: &Settings) -> Json {
     let mut settings = settings.clone();
     settings.database = settings.database.redacted();
+    let workload = &mut settings.workload;
+    for file in workloads::of(workload.app).files.iter().filter(|file| file.is_private) {
+        if workload.keys.shift_remove(file.text).is_some()
+            && let Some(path) = workload.sources.get(&format!("workload.{}", file.text))
+        {
+            workload.keys.insert(file.file.into(), path.as_str().into());
+        }
+    }
     settings.database.costs_from =
         settings.database.costs_from.map(|run| run.to_string_lossy().into_owned().into());
     serde_json::to_value(settings).expect("its keys are text, and so are its paths by now")

@@ -109,6 +109,14 @@ pub fn from_value_with(
     from_tree(Node::from_json(value, &Place::new(origin, "")), "scenario", sets, flags)
 }
 
+/// Checks each key's value, and not whether they fit together or suit a workload.
+pub fn unchecked_settings(value: Json, origin: &str, sets: &[String]) -> Result<Settings> {
+    let tree = Node::from_json(value, &Place::new(origin, ""));
+    let Outline { mut base, sets, .. } = Outline::read(tree, "scenario", sets)?;
+    overrides::apply(&mut base, &sets)?;
+    Resolver::default().settings(&base)
+}
+
 fn from_tree(tree: Node, default_name: &str, sets: &[String], flags: &Flags) -> Result<Scenario> {
     let mut outline = Outline::read(tree, default_name, sets)?;
     let mut notes = flags.apply(&mut outline)?;

@@ -56,7 +56,7 @@ fn unused_keys(draft: &Draft) -> Vec<Unused> {
     let asked =
         draft.written.find(&key).and_then(|node| typed::read::<Transport>(node, key.clone()).ok());
     if asked.is_some_and(|asked| asked != topology.transport) {
-        unused.push(noted(key, "app sql and the virtual clock always use direct transport"));
+        unused.push(noted(key, "your own SQL and the virtual clock always use direct transport"));
     }
     if !settings.database.replicas.is_empty() && !cache.mode.needs_replicas {
         let problem = "has no effect: only cache.mode = \"replica\" reads from replicas";
@@ -89,6 +89,8 @@ fn unused_keys(draft: &Draft) -> Vec<Unused> {
         note_if_changed(key, !cache.mode.keys.contains(key), &reason);
     }
     note_if_changed("cache.storage", !cache.mode.has_cache(), "this mode has no cache");
+    let keeps_results = cache.mode.has_cache() && !cache.mode.has_local_database;
+    note_if_changed("cache.in_transactions", !keeps_results, "this mode keeps no query's result");
     let in_memory = cache.storage != Storage::Disk;
     note_if_changed("cache.memory_entries", in_memory, "it is for cache.storage = \"disk\"");
     let evicts = cache.mode.has_cache() && (cache.entries.is_some() || cache.bytes.is_some());

@@ -95,6 +95,19 @@ impl<'a> Tokens<'a> {
     }
 }
 
+/// With `?` for each string and number, which may be anybody's data.
+pub fn without_literals(sql: &str, engine: Engine) -> String {
+    let (mut masked, mut end) = (String::new(), 0);
+    for token in Tokens::new(sql, engine).without_hints().0 {
+        let is_value =
+            token.kind == Kind::Literal || token.text.starts_with(|it: char| it.is_ascii_digit());
+        masked += if token.start > end && end > 0 { " " } else { "" };
+        masked += if is_value { "?" } else { token.text };
+        end = token.end();
+    }
+    masked
+}
+
 /// The token at `start`, which must lie before the end of `text`.
 pub fn token_at(text: &str, start: usize, engine: Engine) -> Result<Token<'_>, Fault> {
     let rest = &text[start..];

@@ -3,8 +3,11 @@
 //! Internal to flashbench, with no stable interface.
 
 pub mod effects;
+mod isolation;
 pub mod lexer;
 pub mod split;
+
+pub use isolation::Isolation;
 
 /// A kind of database server. MariaDB counts as MySQL.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]

@@ -10,6 +10,22 @@ pub struct Visitor {
     pub rng: Rng,
     /// `None` to follow the workload's own standard.
     pub popularity: Option<Popularity>,
+    pub edge: EdgeNumber,
+}
+
+/// Where a browser starts. Those of one edge that use it directly share one [`crate::Workload`].
+#[derive(Clone, Copy, Debug)]
+pub struct EdgeNumber {
+    /// From 0.
+    pub number: u32,
+    pub of: u32,
+}
+
+impl Visitor {
+    /// At the only edge.
+    pub fn new(id: u32, rng: Rng, popularity: Option<Popularity>) -> Self {
+        Self { id, rng, popularity, edge: EdgeNumber { number: 0, of: 1 } }
+    }
 }
 
 /// A run may hold 100,000 of these, so keep them small: ids from the last page, not the page.

@@ -37,6 +37,8 @@ pub struct FileKey {
     /// Keys of which an override of one removes the others.
     pub exclusive: &'static [&'static str],
     pub read: ReadFile,
+    /// Results show the file's name, and never its text.
+    pub is_private: bool,
 }
 
 pub type ReadFile = fn(&Path) -> std::result::Result<String, String>;
@@ -44,7 +46,7 @@ pub type ReadFile = fn(&Path) -> std::result::Result<String, String>;
 impl FileKey {
     /// The key of a file, and that of its text.
     pub const fn pair(keys: &'static [&'static str; 2], read: ReadFile) -> Self {
-        Self { list: None, file: keys[0], text: keys[1], exclusive: keys, read }
+        Self { list: None, file: keys[0], text: keys[1], exclusive: keys, read, is_private: false }
     }
 }
 

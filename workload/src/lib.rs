@@ -20,7 +20,7 @@ mod web;
 
 use std::sync::Arc;
 
-pub use browser::{Browser, Done, Site, Step, Visitor, Work};
+pub use browser::{Browser, Done, EdgeNumber, Site, Step, Visitor, Work};
 pub use checks::{Effect, Effects, Inspector, Invariant};
 pub use error::{Error, Result};
 pub use files::{File, Files};
@@ -34,6 +34,11 @@ pub use web::{App, Page, Request};
 
 pub trait Workload: Send + Sync {
     fn data(&self) -> Data;
+
+    /// Whether the server must refuse every write.
+    fn is_read_only(&self) -> bool {
+        false
+    }
 
     /// Every statement the workload can send. Names are unique.
     fn templates(&self) -> Vec<Template>;
@@ -71,6 +76,11 @@ pub trait Workload: Send + Sync {
     /// Says so if the workload's settings do not fit the user's own tables.
     fn check_data<'a>(&'a self, _db: &'a mut dyn Inspector) -> BoxFuture<'a, Option<String>> {
         Box::pin(std::future::ready(None))
+    }
+
+    /// What every run of it must say.
+    fn caveats(&self) -> Vec<String> {
+        Vec::new()
     }
 
     /// Signs, among what its browsers have done so far, that they miss what was meant.

@@ -42,6 +42,11 @@ pub trait Handle: Send {
     /// Sends a statement that touches no rows and is not counted, such as SAVEPOINT.
     fn control<'a>(&'a mut self, statement: &'a str) -> BoxFuture<'a, Result<()>>;
 
+    /// Outside a transaction: makes the session as a new connection's would be.
+    fn reset_session(&mut self) -> BoxFuture<'_, ()> {
+        Box::pin(async {})
+    }
+
     /// While on, the statements sent share one WAN round trip.
     fn pipeline(&mut self, on: bool);
 

@@ -36,12 +36,21 @@ pub struct Template {
     /// The text differs from call to call, so `sql` only shows its shape and nothing is known of
     /// what it touches.
     pub textual: bool,
+    /// It comes from a query log. Its parameters are then sent in its text, but for those at these
+    /// positions, and no report may show them.
+    pub logged: Option<Vec<usize>>,
+    /// Why it must reach the database, although its text does not show it.
+    pub uncached: Option<String>,
 }
 
 impl Template {
     pub fn statement(&self, engine: db::Engine) -> db::Statement {
         let statement = db::Statement::new(engine, &self.sql);
         let statement = if self.for_update { statement.for_update() } else { statement };
+        let statement = match &self.logged {
+            Some(bound) => statement.pasting(bound),
+            None => statement,
+        };
         match &self.generated_key {
             Some(column) => statement.generating(column),
             None => statement,
@@ -56,7 +65,7 @@ impl From<&Query> for Template {
             sql: query.sql.into(),
             for_update: query.for_update,
             generated_key: query.generated_key.map(String::from),
-            textual: false,
+            ..Self::default()
         }
     }
 }

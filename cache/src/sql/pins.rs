@@ -2,7 +2,7 @@
 
 use std::ops::ControlFlow;
 
-use sqlparser::ast::{BinaryOperator, Expr, Ident, UnaryOperator, Value, Visitor};
+use sqlparser::ast::{BinaryOperator, Expr, Ident, InTarget, UnaryOperator, Value, Visitor};
 
 use super::visit::{Flow, visit};
 use super::{Analyser, Dialect, Table};
@@ -69,8 +69,9 @@ fn bare(mut expr: &Expr) -> &Expr {
     expr
 }
 
-/// Each `column = value` that `condition` requires, as the column's name in parts and the value.
-pub fn equalities(dialect: Dialect, condition: &Expr) -> Vec<(&[Ident], &Expr)> {
+/// Each `column = value` and `column IN (values)` that `condition` requires, as the column's name in
+/// parts and the values.
+pub fn equalities(dialect: Dialect, condition: &Expr) -> Vec<(&[Ident], &[Expr])> {
     let (mut found, mut pending) = (Vec::new(), vec![(condition, true)]);
     while let Some((expr, is_whole)) = pending.pop() {
         if is_whole && visit(expr, &mut LooseOr { dialect, depth: 0 }).is_break() {
@@ -83,19 +84,24 @@ pub fn equalities(dialect: Dialect, condition: &Expr) -> Vec<(&[Ident], &Expr)> 
             }
             Expr::BinaryOp { left, op: BinaryOperator::Eq, right } => {
                 for (column, value) in [(left, right), (right, left)] {
-                    match bare(column) {
-                        Expr::Identifier(name) => {
-                            found.push((std::slice::from_ref(name), &**value))
-                        }
-                        Expr::CompoundIdentifier(parts) => found.push((parts, value)),
-                        _ => {}
-                    }
+                    found.extend(name_of(column).zip(Some(std::slice::from_ref(&**value))));
                 }
+            }
+            Expr::In { expr, target: InTarget::List(values), negated: false, .. } => {
+                found.extend(name_of(expr).zip(Some(&values[..]).filter(|it| !it.is_empty())));
             }
             _ => {}
         }
     }
     found
+}
+
+fn name_of(column: &Expr) -> Option<&[Ident]> {
+    match bare(column) {
+        Expr::Identifier(name) => Some(std::slice::from_ref(name)),
+        Expr::CompoundIdentifier(parts) => Some(parts),
+        _ => None,
+    }
 }
 
 /// Finds an operator weaker than AND outside all brackets. The parser's precedences are not the

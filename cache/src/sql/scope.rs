@@ -29,7 +29,7 @@ pub struct Item<'a> {
 
 struct Equality<'a> {
     column: &'a Ident,
-    value: &'a Expr,
+    values: &'a [Expr],
     qualified: bool,
 }
 
@@ -45,9 +45,11 @@ impl<'a> Item<'a> {
     pub fn pins(&self, analyser: &Analyser, table: &Table, guess: bool) -> Vec<Pin> {
         let usable = |equality: &&Equality| equality.qualified || guess || table.index.is_some();
         let pin = |equality: &Equality| {
-            analyser.pin(table, &analyser.dialect.name(equality.column), [equality.value])
+            analyser.pin(table, &analyser.dialect.name(equality.column), equality.values)
         };
-        self.equalities.iter().filter(usable).filter_map(pin).collect()
+        let mut pins: Vec<_> = self.equalities.iter().filter(usable).filter_map(pin).collect();
+        pins.sort_by_key(|pin| pin.values.len());
+        pins
     }
 }
 
@@ -118,7 +120,7 @@ impl<'a> Scope<'a> {
 
     /// Notes that only rows of the items in `filtered` that meet `condition` matter.
     fn require(&mut self, condition: &'a Expr, filtered: Range<usize>) {
-        for (parts, value) in equalities(self.dialect, condition) {
+        for (parts, values) in equalities(self.dialect, condition) {
             let Some((column, qualifier)) = parts.split_last() else { continue };
             let owners = match qualifier {
                 [] if self.merges_columns => continue,
@@ -129,7 +131,7 @@ impl<'a> Scope<'a> {
                 },
             };
             for item in self.items[owners].iter_mut().filter(|item| !item.renamed) {
-                item.equalities.push(Equality { column, value, qualified: !qualifier.is_empty() });
+                item.equalities.push(Equality { column, values, qualified: !qualifier.is_empty() });
             }
         }
     }

@@ -112,6 +112,34 @@ fn number_parameters(dialect: Dialect, tokens: &mut [TokenWithSpan]) -> usize {
     count
 }
 
+/// Where the grammar wants a string, a client that pastes its parameters in may have one of those.
+/// It is never a key's value.
+fn stand_in_for_strings(tokens: &mut [TokenWithSpan]) {
+    let wants_string = [
+        "as",
+        "collate",
+        "date",
+        "escape",
+        "interval",
+        "json",
+        "jsonb",
+        "separator",
+        "time",
+        "timestamp",
+        "timestamptz",
+        "uuid",
+        "zone",
+    ];
+    for at in 1..tokens.len() {
+        let is_searched = at > 1 && is_any(&tokens[at - 2].token, &["against"]);
+        if matches!(tokens[at].token, Token::Placeholder(_))
+            && (is_searched || is_any(&tokens[at - 1].token, &wants_string))
+        {
+            tokens[at].token = Token::SingleQuotedString(String::new());
+        }
+    }
+}
+
 const BEFORE_AN_OPERAND: &[&str] = &[
     "and", "between", "else", "ilike", "like", "limit", "not", "offset", "or", "select", "then",
     "when", "where",
@@ -131,6 +159,7 @@ impl Tokens {
             tokens.retain(|token| !matches!(token.token, Token::Whitespace(_)));
             while tokens.pop_if(|last| last.token == Token::SemiColon).is_some() {}
             parameters = number_parameters(dialect, tokens);
+            stand_in_for_strings(tokens);
         }
         Self { dialect, tokens, parameters }
     }

@@ -34,6 +34,7 @@ fn with_parts<R>(param: &Param, take: impl FnOnce(u8, u64, &[u8]) -> R) -> R {
             wide = bits.to_le_bytes();
             (6, kind.into(), &wide)
         }
+        Param::List { first, count } => (7, (first as u64) << 32 | count as u64, &[]),
     };
     take(kind, word, tail)
 }

@@ -58,12 +58,31 @@ impl Rule {
 }
 
 impl KeyValue {
-    pub fn digest(self, params: &[Param]) -> Option<u64> {
+    /// Of a list's value at `item`, or of its last.
+    pub fn digest(self, params: &[Param], item: usize) -> Option<u64> {
         match self {
             Self::Fixed(digest) => Some(digest),
             Self::Param { index, rule, zero_is_unknown } => {
-                rule.digest(params.get(index)?).filter(|&digest| digest != 0 || !zero_is_unknown)
+                let value = match params.get(index)? {
+                    Param::List { first, count } => {
+                        params.get(first.checked_add(item.min(count.checked_sub(1)?))?)?
+                    }
+                    value => value,
+                };
+                rule.digest(value).filter(|&digest| digest != 0 || !zero_is_unknown)
             }
+        }
+    }
+
+    /// How many values it stands for.
+    pub fn count(self, params: &[Param]) -> usize {
+        match self {
+            Self::Param { index, .. }
+                if let Some(Param::List { count, .. }) = params.get(index) =>
+            {
+                (*count).clamp(1, params.len())
+            }
+            _ => 1,
         }
     }
 

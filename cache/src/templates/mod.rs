@@ -185,10 +185,21 @@ impl Templates {
         })
     }
 
-    /// Describes one execution of a write.
+    /// Describes one execution of a write. A [`Param::List`] counts as any value, so use
+    /// [`writes`](Self::writes) where there may be one.
     pub fn write(&self, id: TemplateId, params: &[Param]) -> Write {
-        let keys = self.compiled[id.index()].keys.iter().map(|key| key.digest(params)).collect();
-        Write { template: id, keys }
+        let digest = |key: &KeyValue| key.digest(params, 0).filter(|_| key.count(params) == 1);
+        Write { template: id, keys: self.compiled[id.index()].keys.iter().map(digest).collect() }
+    }
+
+    /// Describes one execution of a write, as one write for each value of its [lists](Param::List).
+    pub fn writes(&self, id: TemplateId, params: &[Param]) -> impl Iterator<Item = Write> {
+        let keys = &self.compiled[id.index()].keys;
+        let count = keys.iter().map(|key| key.count(params)).max().unwrap_or(1);
+        (0..count).map(move |item| Write {
+            template: id,
+            keys: keys.iter().map(|key| key.digest(params, item)).collect(),
+        })
     }
 
     /// The tags of one read's result.
@@ -211,11 +222,13 @@ impl Templates {
         let mut tags: SmallVec<_> = smallvec![Tag::all(id)];
         for (column, key) in self.compiled[id.index()].key_columns.iter().enumerate() {
             for value in &key.values {
-                let tag = Tag::key(id, column, value.digest(params));
-                if !tags.contains(&tag) {
-                    tags.push(tag);
-                }
+                let tag = |item| Tag::key(id, column, value.digest(params, item));
+                tags.extend((0..value.count(params)).map(tag));
             }
+        }
+        if tags.len() > 2 {
+            tags[1..].sort_unstable();
+            tags.dedup();
         }
         tags
     }

@@ -50,6 +50,11 @@ fn by_id_needs_an_equality_on_every_occurrence() {
             | select V from T x where (w > 0 or w < -5) and ($1 = (X.ID) or false) | all
             | select V from T x where (w > 0 or w < -5) and (? = (x.ID)) | id
             | SELECT v FROM t WHERE id = 7 | id
+            | SELECT v FROM t WHERE w > 0 AND id IN ($1, 7) | id
+            | SELECT v FROM t WHERE id NOT IN ($1) | all
+            | SELECT v FROM t WHERE NOT id IN ($1) | all
+            | SELECT v FROM t WHERE id IN ($1, w) | all
+            | SELECT v FROM t WHERE id IN ($1) OR w = 1 | all
             | SELECT v FROM t WHERE id = $1 OR w = 1 | all
             | SELECT v FROM t WHERE NOT id = $1 | all
             | SELECT v FROM t WHERE id = $1 + 1 | all

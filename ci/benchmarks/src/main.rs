@@ -5,15 +5,17 @@ mod cache;
 mod http;
 mod loading;
 mod process;
+mod queries;
 mod ratio;
 mod scaling;
 mod sql;
 
-const GROUPS: [(&str, fn()); 5] = [
+const GROUPS: [(&str, fn()); 6] = [
     ("sql", sql::run),
     ("http", http::run),
     ("cache", cache::run),
     ("loading", loading::run),
+    ("queries", queries::run),
     ("scaling", scaling::run),
 ];
 

@@ -27,7 +27,7 @@ pub fn encode(value: &Value) -> Wire {
         Value::Date(date) => moment((*date).into()),
         Value::Timestamp(at) => moment(*at),
         Value::Typed(Type::REAL, text) if let Ok(number) = text.parse() => Wire::Float(number),
-        Value::Typed(_, text) => Wire::Bytes(text.as_bytes().into()),
+        Value::Typed(..) | Value::List(_) => Wire::Bytes(value.to_string().into()),
     }
 }
 

@@ -34,7 +34,7 @@ const ONLY_RESULTS: [Oid; 5] = [2249, 2287, 2277, 2275, 2278];
 /// The type that a literal of this value would have.
 pub fn type_of(value: &Value) -> Oid {
     match value {
-        Value::Null | Value::Text(_) => UNKNOWN,
+        Value::Null | Value::Text(_) | Value::List(_) => UNKNOWN,
         Value::Bool(_) => BOOL,
         Value::Int(number) if i32::try_from(*number).is_ok() => INT4,
         Value::Int(_) => INT8,

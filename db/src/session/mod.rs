@@ -19,7 +19,10 @@ use self::{
     holds::Holds,
     settings::{Change, is_user_variable},
 };
-use crate::{Connection, Engine, Result, Value};
+use crate::{
+    Connection, Engine, Result, Value,
+    read_only::{allows_writes, may_allow_writes},
+};
 
 /// Under how many other meanings than the default a connection keeps statements prepared.
 const MAX_MEANINGS: usize = 7;
@@ -33,6 +36,8 @@ pub(crate) struct State {
     /// Text may mean something else until the transaction ends.
     reinterpreted: bool,
     meanings: Vec<u128>,
+    /// It should be read-only, but may no longer be.
+    pub may_be_writable: bool,
 }
 
 /// Changes that have not been read back.
@@ -63,6 +68,10 @@ impl State {
         self.meanings.iter().position(|known| *known == meaning).map(|at| at as u8 + 1)
     }
 
+    pub fn begin_transaction(&mut self) {
+        self.holds.let_go(&Held::NextTransaction);
+    }
+
     pub fn end_transaction(&mut self) {
         self.reinterpreted = false;
         self.holds.let_go(&Held::NextTransaction);
@@ -85,6 +94,10 @@ impl Connection {
     /// Whether statements go unprepared until the settings are read back.
     pub fn has_unknown_meaning(&self) -> bool {
         self.state.unread.as_ref().is_some_and(|unread| unread.reinterprets)
+    }
+
+    pub fn has_modes_for_next_transaction(&self) -> bool {
+        self.state.holds.has(&Held::NextTransaction)
     }
 
     pub fn held(&self) -> Option<&Held> {
@@ -120,6 +133,8 @@ impl Connection {
         let named = effects.sets_named_by.iter().filter_map(|&at| params.get(at));
         let named = named.map(|name| Setting::of_postgres(&name.to_string()));
         let changed: Vec<_> = effects.sets.iter().cloned().chain(named).collect();
+        state.may_be_writable |= self.connector.read_only
+            && (may_allow_writes(effects) || changed.iter().any(allows_writes));
         if engine == Engine::Sqlite {
             return state.note_pragmas(changed, sql, succeeded, in_transaction);
         }
@@ -183,6 +198,8 @@ impl Connection {
             self.state.holds.take(&Held::UnknownSetting, &[]);
             return Err(error.during("making a client's settings on another connection"));
         }
+        let mut made = self.state.settings.changes().keys().chain(settings.changes().keys());
+        self.state.may_be_writable |= self.connector.read_only && made.any(allows_writes);
         self.state.settings = settings.clone();
         Ok(())
     }

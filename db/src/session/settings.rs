@@ -3,7 +3,7 @@
 use std::{collections::BTreeMap, sync::Arc};
 
 use sha2::{Digest, Sha256};
-use sql::effects::Setting;
+use sql::{Isolation, effects::Setting};
 
 use crate::Engine;
 
@@ -17,6 +17,7 @@ struct Changed {
     all: u128,
     key: Option<u128>,
     meaning: Option<u128>,
+    isolation: Option<Isolation>,
     reads_uncommitted: bool,
 }
 
@@ -39,18 +40,25 @@ impl Settings {
         };
         let (key, meaning) =
             (digest(&|it| !is_user_variable(it)), digest(&|it| it.reinterprets(engine)));
-        let reads_uncommitted = engine == Engine::MySql
-            && changes.iter().any(|(setting, change)| {
-                !is_user_variable(setting) && change.make.contains(&hex("READ-UNCOMMITTED"))
-            });
+        let isolation = changes.iter().find_map(|(setting, change)| match setting {
+            Setting::Named(name) if name.ends_with("_isolation") => isolation(&change.make),
+            _ => None,
+        });
+        let reads_uncommitted =
+            engine == Engine::MySql && isolation == Some(Isolation::ReadUncommitted);
         let Some(all) = digest(&|_| true) else { return Self(None) };
-        Self(Some(Arc::new(Changed { changes, all, key, meaning, reads_uncommitted })))
+        Self(Some(Arc::new(Changed { changes, all, key, meaning, isolation, reads_uncommitted })))
     }
 
     /// What a cached result's key needs besides the statement. `None` for a new connection's.
     #[inline]
     pub fn key(&self) -> Option<u128> {
         self.0.as_ref()?.key
+    }
+
+    /// That of a transaction which names none, unless it is a new connection's.
+    pub fn isolation(&self) -> Option<Isolation> {
+        self.0.as_ref()?.isolation
     }
 
     /// Whether a result may show rows that are never committed.
@@ -105,6 +113,14 @@ impl PartialEq for Settings {
 /// A statement that reads one is never cached, so they are carried along but are in no key.
 pub(super) fn is_user_variable(setting: &Setting) -> bool {
     matches!(setting, Setting::UserVariable(_))
+}
+
+/// The level that a statement of ours makes, in either engine's spelling.
+fn isolation(make: &str) -> Option<Isolation> {
+    Isolation::ALL.into_iter().find(|level| {
+        let spellings = [level.sql().replace(' ', "-"), level.sql().to_lowercase()];
+        spellings.iter().any(|it| make.to_uppercase().contains(&hex(it)) || make.contains(it))
+    })
 }
 
 fn digest<'a>(parts: impl Iterator<Item = &'a [u8]>) -> u128 {

@@ -97,6 +97,9 @@ Whoever can publish on the broker can make this machine send load.")]
     /// Find flash crowds and locality in access logs, and write a scenario that replays one
     Logs(crate::cli::logs::LogsArgs),
 
+    /// Say what a cache would answer of a database's query log, and write a scenario that replays it
+    Queries(crate::cli::queries::QueriesArgs),
+
     /// Run cache policies over a trace
     Replay(crate::cli::replay::ReplayArgs),
 

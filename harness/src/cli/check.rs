@@ -75,6 +75,7 @@ async fn inspect(target: &Target, settings: &Settings) -> Result<(Arc<PreparedVa
             }
         }
         Data::Users { .. } if workload.files().is_some() => "static files, and no tables".into(),
+        Data::Users { .. } if workload.is_read_only() => "your own, which a run only reads".into(),
         Data::Users { setup } => {
             let mut about = "your own. A run's scripts and `setup` do change your data, and nothing restores it".to_owned();
             if target.location().is_throwaway() {

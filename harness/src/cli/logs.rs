@@ -1,7 +1,6 @@
 //! `logs`, which finds crowds and locality in access logs.
 
 use std::{
-    io::IsTerminal,
     path::{Path, PathBuf},
     time::Duration,
 };
@@ -14,21 +13,18 @@ use clap::{
 use logs::{
     Findings, Predictor, Rules,
     counts::{DateOrder, DecimalMark, Hints},
-    input::Meter,
     locality::VirtualCache,
     survey::Survey,
 };
 use reports::{crowds, document, words};
 use scenarios::{duration_text, from_crowd};
 
-use crate::runtime::{
-    Failure, Result, Stop,
-    console::{self, Progress},
-};
+use super::outputs;
+use crate::runtime::{Failure, Result, Stop, console};
 
 const EXAMPLES: &str = "Examples:
   flashbench logs /var/log/nginx/access.log* --capacity 1000/s
-  zstdcat access.log.zst | flashbench logs - --json
+  ssh web cat access.log.zst | flashbench logs - --json
   flashbench logs access.log.gz --scenario crowd.toml && flashbench run crowd.toml
 
 Logged URLs are never requested.";
@@ -43,7 +39,7 @@ const MOST_SAMPLES: u32 = 10_000;
 #[command(after_help = EXAMPLES)]
 pub struct LogsArgs {
     #[arg(value_name = "FILE",
-        help = logs::format_list() + "; plain or gzipped. `-`, or none, is standard input")]
+        help = logs::format_list() + "; plain or compressed. `-`, or none, is standard input")]
     files: Vec<PathBuf>,
     /// Print JSON in place of the tables
     #[arg(long)]
@@ -137,18 +133,13 @@ pub struct LogsArgs {
 }
 
 pub async fn run(mut args: LogsArgs, stop: &Stop) -> Result<()> {
-    if args.files.is_empty() && std::io::stdin().is_terminal() {
-        return Err(Failure::input("name a log, or pipe one in: flashbench logs access.log"));
-    } else if args.files.is_empty() {
-        args.files.push("-".into());
-    }
+    outputs::default_to_stdin(&mut args.files, "logs access.log")?;
     let report = args.out.as_ref().map(|folder| folder.join("report.html"));
-    if report.is_some() && report == args.scenario {
-        return Err(Failure::input("--scenario names the report's own file; name another"));
-    }
-    for (flag, path) in [("--out", &report), ("--scenario", &args.scenario)] {
-        path.as_ref().map_or(Ok(()), |path| check_output(flag, path, &args))?;
-    }
+    outputs::check(
+        &[("--out", &report), ("--scenario", &args.scenario)],
+        &args.files,
+        args.overwrite,
+    )?;
 
     let (args, findings) = stop.or(find(args)).await?;
     console::print(match args.json {
@@ -156,67 +147,18 @@ pub async fn run(mut args: LogsArgs, stop: &Stop) -> Result<()> {
         false => document::text(&crowds::blocks(&findings, Vec::new())),
     });
     let page = document::html("Crowds and locality", &crowds::page(&findings));
-    let path = report.clone().unwrap_or_else(unused_report);
-    match reports::write_atomically(&path, page) {
-        Ok(()) => console::note(format!("\nWrote {}.", path.display())),
-        // Logs are often read where one may not write, and the figures are printed already.
-        Err(error) if report.is_none() => {
-            console::note(format!("\nnote: no report: {error}; name a folder with --out"));
-        }
-        Err(error) => return Err(Failure::input(format!("{error}; name another with --out"))),
-    }
+    outputs::write_report(report, "logs", page)?;
     args.scenario.as_ref().map_or(Ok(()), |path| write_scenario(&findings, &args, path))
 }
 
-/// On a thread that an interrupt can leave behind, since a read of a pipe may never return.
 async fn find(args: LogsArgs) -> Result<(LogsArgs, Findings)> {
-    let (rules, hints) = (args.rules()?, args.hints()?);
-    let size = |path: &PathBuf| path.metadata().map_or(0, |file| file.len());
-    let (total, meter) = (args.files.iter().map(size).sum::<u64>(), Meter::default());
-    let (sender, receiver) = tokio::sync::oneshot::channel();
-    let moving = meter.clone();
-    std::thread::spawn(move || {
-        let survey = Survey::read(&args.files, args.sample, args.cache(), &hints, &moving);
-        let findings = survey.map_err(Failure::input).and_then(|s| args.findings(s, rules));
-        let _ = sender.send(findings.map(|findings| (args, findings)));
-    });
-    let status = || {
-        let done = if total > 0 { meter.bytes() as f64 / total as f64 } else { 0.0 };
-        (done, format!("{} MB", words::count(meter.bytes() / 1_000_000)))
-    };
-    Progress::new("reading and analysing".into())
-        .follow(receiver, status)
-        .await
-        .map_err(Failure::run)?
-}
-
-/// Before anything is read, since standard input cannot be read again.
-fn check_output(flag: &str, path: &Path, args: &LogsArgs) -> Result<()> {
-    let refuse =
-        |problem: &str| Err(Failure::input(format!("{flag}: {} {problem}", path.display())));
-    if let Ok(existing) = path.canonicalize() {
-        if args.files.iter().any(|file| file.canonicalize().is_ok_and(|file| file == existing)) {
-            return refuse("is one of the logs; name another file");
-        } else if !existing.is_file() {
-            return refuse("is not a file; name one");
-        } else if !args.overwrite {
-            return refuse("exists; name another, or add --overwrite");
-        } else if flag == "--out" && path.with_file_name("results.json").exists() {
-            return refuse("is a run's report; name another folder");
-        }
-    }
-    let folder = path.ancestors().skip(1).find(|folder| folder.exists());
-    match tempfile::tempfile_in(folder.unwrap_or(Path::new("."))) {
-        Ok(_) => Ok(()),
-        Err(error) => refuse(&format!("cannot be written ({}); name another", error.kind())),
-    }
-}
-
-fn unused_report() -> PathBuf {
-    let first = jiff::Timestamp::now().strftime("results/logs-%Y-%m-%dT%H-%M-%SZ").to_string();
-    let mut folders = [first.clone()].into_iter().chain((2..).map(|n| format!("{first}-{n}")));
-    let unused = folders.find(|folder| !Path::new(folder).exists());
-    Path::new(&unused.expect("the names never end")).join("report.html")
+    let (rules, hints, files) = (args.rules()?, args.hints()?, args.files.clone());
+    outputs::reading(&files, "reading and analysing", move |meter| {
+        let survey = Survey::read(&args.files, args.sample, args.cache(), &hints, meter);
+        let findings = args.findings(survey.map_err(Failure::input)?, rules)?;
+        Ok((args, findings))
+    })
+    .await
 }
 
 fn write_scenario(findings: &Findings, args: &LogsArgs, path: &Path) -> Result<()> {

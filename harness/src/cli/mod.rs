@@ -4,6 +4,8 @@ pub mod args;
 mod check;
 mod data;
 pub mod logs;
+mod outputs;
+pub mod queries;
 pub mod replay;
 mod saved;
 mod serve;
@@ -43,6 +45,7 @@ pub async fn execute(command: Command, stop: &Stop) -> Result<()> {
             saved::compare(&base, &new, tolerance, out)
         }
         Command::Logs(args) => logs::run(args, stop).await,
+        Command::Queries(args) => queries::run(args, stop).await,
         Command::Replay(args) => replay::run(args, stop).await,
         Command::Completions { shell } => {
             let mut script = Vec::new();

@@ -19,6 +19,8 @@ pub(super) struct Client {
     pub hits: u64,
     /// Of this request, so far.
     pub time: TimeSplit,
+    /// What MySQL's SET TRANSACTION has said of the next one.
+    pub next_isolation: Option<sql::Isolation>,
     kept: Option<Lease>,
 }
 
@@ -85,6 +87,14 @@ impl Client {
         if keeps && !lease.is_broken() && !lease.in_transaction() {
             self.kept = Some(lease);
         }
+    }
+
+    /// Becomes a new client. A connection that has something of the old one's is closed.
+    pub async fn reset(&mut self, edge: &Edge, caller: Caller) {
+        if let Some(mut lease) = self.kept.take().filter(|lease| !lease.is_broken()) {
+            count(edge, caller, lease.read_back(&edge.prepared.sessions.defaults).await.into());
+        }
+        (self.settings, self.next_isolation) = (Settings::default(), None);
     }
 
     /// Gives up the connection, unless it still has something of the client's.

@@ -12,6 +12,7 @@ mod read;
 mod router;
 mod session;
 mod transaction;
+mod transaction_reads;
 mod workers;
 mod write;
 
@@ -155,7 +156,14 @@ enum Freshness {
 
 /// Parameters as the cache takes them, without allocating.
 fn cache_params(values: &[Value]) -> SmallVec<[Param<'_>; 8]> {
-    values.iter().map(cache_param).collect()
+    let mut params: SmallVec<_> = values.iter().map(cache_param).collect();
+    for (at, value) in values.iter().enumerate() {
+        if let Value::List(items) = value {
+            params[at] = Param::List { first: params.len(), count: items.len() };
+            params.extend(items.iter().map(cache_param));
+        }
+    }
+    params
 }
 
 #[inline]
@@ -172,7 +180,7 @@ fn cache_param(value: &Value) -> Param<'_> {
         (date.year() as u16 as u128) << 16 | (date.month() as u128) << 8 | date.day() as u128
     };
     match value {
-        Value::Null => Param::Null,
+        Value::Null | Value::List(_) => Param::Null,
         Value::Bool(value) => Param::Bool(*value),
         Value::Int(value) => Param::Int(*value),
         Value::Float(value) => Param::Float(*value),

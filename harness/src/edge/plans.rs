@@ -40,6 +40,25 @@ impl Edge {
             return None;
         }
         let mut connection = self.pool.lease(0, settings, &self.clock, 0, &mut 0).await.ok()?;
-        connection.explain(sql, params).await.ok().filter(|plan| !plan.is_empty())
+        let statement = &self.prepared.statements[template];
+        let plan = match self.prepared.declared[template].logged {
+            None => connection.explain(sql, params).await.ok()?,
+            Some(_) => {
+                let plan = connection.explain(&statement.pasted(params).ok()?, &[]).await.ok()?;
+                plan.iter().map(|line| without_values(line, self.prepared.engine)).collect()
+            }
+        };
+        Some(plan).filter(|plan| !plan.is_empty())
+    }
+}
+
+/// PostgreSQL shows them in the lines below a step, such as its filter.
+fn without_values(line: &str, engine: Engine) -> String {
+    let text = line.trim_start();
+    match engine == Engine::Postgres && !text.contains("  (cost=") {
+        true => {
+            line[..line.len() - text.len()].to_owned() + &sql::lexer::without_literals(text, engine)
+        }
+        false => line.into(),
     }
 }

@@ -145,16 +145,16 @@ impl Edge {
         &self,
         call: &Call<'_>,
         client: &mut Client,
-        (template, params): &Key<'_>,
+        key: &Key<'_>,
     ) -> db::Result<Fetched<Arc<Provenance>>> {
-        let watch = || {
-            let (now, tags) =
-                (self.clock.now(), self.prepared.templates.read_tags(*template, params));
-            let source = Provenance::new(now, tags.collect());
-            self.recorder.record(now, Sample::Fact(Fact::Fetch(source.clone())));
-            source
-        };
-        self.fetch(call, client, watch).await
+        self.fetch(call, client, || self.watch(key)).await
+    }
+
+    pub(super) fn watch(&self, (template, params): &Key) -> Arc<Provenance> {
+        let (now, tags) = (self.clock.now(), self.prepared.templates.read_tags(*template, params));
+        let source = Provenance::new(now, tags.collect());
+        self.recorder.record(now, Sample::Fact(Fact::Fetch(source.clone())));
+        source
     }
 
     async fn fetch<T>(

@@ -11,6 +11,7 @@ use flashcbc::{Param, TemplateId, Write};
 use futures_util::future::Either;
 use rand::Rng;
 use reports::TimeSplit;
+use sql::{Isolation, effects::Held};
 use workload::{App, BoxFuture, Error, Handle, Page, Reply, Request, Result, Session, Work};
 
 use super::{
@@ -152,7 +153,10 @@ impl EdgeSession {
             Call { caller: self.caller, template, text, params, asked: edge.clock.now(), needs };
         edge.examples.note(&call, &client.settings);
         if let Some(transaction) = transaction {
-            edge.reply(call, transaction.query(edge, call, client.pipeline.ride()))
+            match transaction.cached_reads {
+                Some(_) => edge.reply(call, transaction.query_or_hit(edge, call, client)),
+                None => edge.reply(call, transaction.query(edge, call, client.pipeline.ride())),
+            }
         } else if edge.prepared.templates.invalidates(TemplateId::from_index(template)) {
             edge.reply(call, edge.write(call, client, &mut attempts.may_have_committed))
         } else if client.may_share_results() {
@@ -185,7 +189,7 @@ impl EdgeSession {
         if templates.invalidates(id) {
             let mut params = cache_params(params);
             params.extend(rows.generated_key.map(Param::Int));
-            self.uncommitted.push(templates.write(id, &params));
+            self.uncommitted.extend(templates.writes(id, &params));
         }
         if self.transaction.is_none() {
             self.report_end(true);
@@ -275,6 +279,9 @@ impl Handle for EdgeSession {
                 return Ok(transaction.control(edge, statement, riding).await?);
             }
             let effects = edge.prepared.sessions.effects_of(statement);
+            if effects.holds.contains(&(Held::NextTransaction, true)) {
+                self.client.next_isolation = Isolation::named_in(statement);
+            }
             let mut connection = self.client.connection(edge, self.caller).await?;
             let work = execute_text(&mut connection, statement, &effects);
             let (mut outcome, trip) =
@@ -286,6 +293,10 @@ impl Handle for EdgeSession {
             self.client.give_back(edge, self.caller, connection).await;
             Ok(outcome.map(drop)?)
         })
+    }
+
+    fn reset_session(&mut self) -> BoxFuture<'_, ()> {
+        Box::pin(self.client.reset(&self.edge, self.caller))
     }
 
     fn pipeline(&mut self, on: bool) {

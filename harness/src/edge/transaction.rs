@@ -1,4 +1,4 @@
-//! An explicit transaction: one connection, a round trip per statement, and no cache.
+//! An explicit transaction: one connection, and a round trip per statement.
 //!
 //! On a real server it holds its locks across those round trips. SQLite has one writer, so there
 //! the statements run at once, and the transaction then makes the same journey with nothing to
@@ -16,7 +16,9 @@ use reports::TimeSplit;
 use sql::effects::Effects;
 use tokio::sync::OwnedMutexGuard;
 
-use super::{Call, Edge, client::Client, execute::execute_text, write::Stage};
+use super::{
+    Call, Edge, client::Client, execute::execute_text, transaction_reads::CachedReads, write::Stage,
+};
 use crate::{
     measure::{Caller, CommitSample, Sample},
     origin::{Lease, OriginOp},
@@ -28,7 +30,7 @@ pub(super) struct Transaction {
     caller: Caller,
     connection: Lease,
     /// Those that await the commit.
-    writes: Vec<Write>,
+    pub writes: Vec<Write>,
     has_written: bool,
     /// Some of what it wrote stays, however it ends.
     pub has_committed: bool,
@@ -39,6 +41,8 @@ pub(super) struct Transaction {
     /// Since it began. The client gets it at the end.
     time: TimeSplit,
     deferred: Option<Deferred>,
+    /// With `cache.in_transactions`.
+    pub cached_reads: Option<CachedReads>,
 }
 
 #[derive(Clone, Copy)]
@@ -77,6 +81,7 @@ impl Transaction {
         let mut connection = client.connection(edge, caller).await?;
         let sent = edge.clock.now();
         let mut queued = sent.saturating_sub(asked);
+        let cached_reads = CachedReads::allowed(edge, client, &connection, statement);
         let embedded = connection.engine() == Engine::Sqlite;
         let at_origin = async { if embedded { Ok(()) } else { connection.begin(statement).await } };
         let riding = client.pipeline.ride();
@@ -108,6 +113,7 @@ impl Transaction {
             queued,
             time: TimeSplit::default(),
             deferred,
+            cached_reads,
         })
     }
 
@@ -137,12 +143,13 @@ impl Transaction {
             queued,
         });
         let rows = rows?;
-        self.writes.extend(edge.write_of(&call, rows.generated_key));
+        self.writes.extend(edge.writes_of(&call, rows.generated_key));
         Ok(Arc::new(rows))
     }
 
     pub async fn control(&mut self, edge: &Arc<Edge>, sql: &str, riding: bool) -> db::Result<()> {
         let effects = &edge.prepared.sessions.effects_of(sql);
+        self.cached_reads.iter_mut().for_each(|reads| reads.note_control(sql, effects));
         let Some(deferred) = &mut self.deferred else {
             let statement = Statement::Control(sql, effects);
             return self.send(edge, statement, edge.clock.now(), riding).await.map(drop);
@@ -177,7 +184,7 @@ impl Transaction {
                 (op, &handling.effects, handling.durability, writes.then_some(call))
             }
         };
-        let own = |key| write.and_then(|call| edge.write_of(call, key));
+        let own = |key| write.map(|call| edge.writes_of(call, key)).unwrap_or_default();
         let is_mysql = self.connection.engine() == Engine::MySql;
         let was_open = !is_mysql || self.connection.in_transaction();
         let commits = is_mysql && effects.commits;
@@ -195,6 +202,9 @@ impl Transaction {
             }
         };
         let (rows, trip) = edge.origin.send(op, sent, riding, work).await;
+        if rows.is_err() {
+            self.cached_reads = None;
+        }
         let is_open = !is_mysql || self.connection.in_transaction();
         let all_stay = commits || (was_open && !is_open);
         let own_stays = all_stay
@@ -223,6 +233,11 @@ impl Transaction {
             self.writes.extend(own(key));
         }
         Ok((rows?, trip.took, answered))
+    }
+
+    /// Whether nothing on its connection makes a read's result its own.
+    pub fn may_share_results(&self) -> bool {
+        !self.has_committed && self.connection.has_known_settings()
     }
 
     pub async fn pause(&mut self, edge: &Edge, duration: Nanos) {

@@ -8,6 +8,7 @@ use std::sync::Arc;
 use db::{Connection, Rows};
 use flashcbc::{Param, Tag, TemplateId, Write};
 use serde::{Deserialize, Serialize};
+use smallvec::SmallVec;
 
 use super::{Call, Edge, cache_params, client::Client};
 use crate::{
@@ -49,14 +50,19 @@ impl JournalEntry {
 
 impl Edge {
     /// What the cache must hear of once this call has committed.
-    pub(super) fn write_of(&self, call: &Call, generated_key: Option<i64>) -> Option<Write> {
+    pub(super) fn writes_of(
+        &self,
+        call: &Call,
+        generated_key: Option<i64>,
+    ) -> SmallVec<[Write; 1]> {
         let (templates, template) =
             (&self.prepared.templates, TemplateId::from_index(call.template));
-        (self.answers_reads && templates.invalidates(template)).then(|| {
-            let mut params = cache_params(call.params);
-            params.extend(generated_key.map(Param::Int));
-            templates.write(template, &params)
-        })
+        if !self.answers_reads || !templates.invalidates(template) {
+            return SmallVec::new();
+        }
+        let mut params = cache_params(call.params);
+        params.extend(generated_key.map(Param::Int));
+        templates.writes(template, &params).collect()
     }
 
     pub(super) fn kind_of_uncached(&self, template: usize) -> QueryKind {
@@ -107,7 +113,7 @@ impl Edge {
     ) -> db::Result<Arc<Rows>> {
         let mut connection = client.connection(self, call.caller).await?;
         // A generated key is not known yet, so this may be wider than what is committed.
-        let intended = self.write_of(&call, None);
+        let intended = self.writes_of(&call, None);
         let work = async {
             let only_writer = self.origin.lock_for_writing().await;
             self.journal(Stage::Began, intended.as_slice(), self.clock.now(), None);
@@ -126,8 +132,9 @@ impl Edge {
             || handling.effects.is_piecemeal
             || handling.effects.commits;
         let committed = match &rows {
-            Ok(Rows { generated_key: Some(key), .. }) => self.write_of(&call, Some(*key)),
-            _ => intended.clone().filter(|_| may_stay),
+            Ok(Rows { generated_key: Some(key), .. }) => self.writes_of(&call, Some(*key)),
+            _ if may_stay => intended.clone(),
+            _ => SmallVec::new(),
         };
         let (at, writer) =
             (dated.unwrap_or_else(|| self.commit_time(&trip)), rows.is_ok().then_some(call.caller));

@@ -3,7 +3,7 @@
 use std::{sync::Arc, time::Duration};
 
 use reports::TimeSplit;
-use workload::{Browser, Done, Popularity, Step, Visitor, seeded};
+use workload::{Browser, Done, EdgeNumber, Popularity, Step, Visitor, seeded};
 
 use super::{
     LoadGenerator,
@@ -32,11 +32,13 @@ impl Emulated {
     /// `None` if this process has no way to the browser's edge.
     pub fn new(generator: &Arc<LoadGenerator>, group: u16, id: u32) -> Option<Self> {
         let settings = generator.group(group);
-        let edge = (id % generator.prepared.settings.home_edges()) as usize;
+        let edges = generator.prepared.settings.home_edges();
+        let edge = (id % edges) as usize;
         let visitor = Visitor {
             id,
             rng: seeded(generator.prepared.seed, "browser", id.into()),
             popularity: settings.zipf.map(|zipf| Popularity { zipf, hot: settings.hot }),
+            edge: EdgeNumber { number: id % edges, of: edges },
         };
         let caller = Caller { edge: edge as u16, group, browser: id, ..Caller::default() };
         Some(Self {

@@ -59,6 +59,7 @@ pub struct RoundTrip {
 
 /// Makes connections that suit the variant's clock.
 pub fn connector(prepared: &PreparedVariant, plain: Connector) -> Connector {
+    let plain = plain.read_only(prepared.workload.is_read_only());
     match prepared.query_timeout() {
         Some(timeout) => plain.with_query_timeout(timeout),
         None => plain.inline(),

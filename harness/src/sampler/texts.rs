@@ -6,7 +6,7 @@ use db::{
 };
 use foldhash::HashMap;
 use reports::verdict::{COMMIT, UNNAMED};
-use sql::lexer::{self, Kind, Tokens};
+use sql::lexer::{self, without_literals};
 
 use crate::variant::{PreparedVariant, excerpt};
 
@@ -119,18 +119,6 @@ fn matched(fragments: &[String], shown: &str) -> Option<(bool, usize)> {
         true => Some((true, length + last.len())).filter(|it| it.1 > 0),
         false => if_cut(length),
     }
-}
-
-fn without_literals(sql: &str, engine: Engine) -> String {
-    let (mut masked, mut end) = (String::new(), 0);
-    for token in Tokens::new(sql, engine).without_hints().0 {
-        let is_value =
-            token.kind == Kind::Literal || token.text.starts_with(|it: char| it.is_ascii_digit());
-        masked += if token.start > end && end > 0 { " " } else { "" };
-        masked += if is_value { "?" } else { token.text };
-        end = token.end();
-    }
-    masked
 }
 
 #[cfg(test)]

@@ -1,7 +1,10 @@
 //! Where a client may not see what it would on a connection of its own.
 
 use db::Engine;
-use sql::effects::{Effects, Setting};
+use sql::{
+    Isolation,
+    effects::{Effects, Setting},
+};
 
 use super::PreparedVariant;
 use crate::runtime::{Failure, Result};
@@ -24,6 +27,20 @@ impl PreparedVariant {
         }
     }
 
+    /// Refuses a call, however indirect, of what writes even on a read-only connection.
+    pub(super) fn check_writes_can_be_refused(&self) -> Result<()> {
+        let found = self.sessions.statements().find_map(|(statement, effects)| {
+            Some((excerpt(&statement.sql), escapes_read_only(effects)?))
+        });
+        match found.filter(|_| self.workload.is_read_only()) {
+            Some((sql, name)) => Err(Failure::input(format!(
+                "`{sql}` leads to {name}(), which can write even on a read-only connection; write the \
+                 scenario again with `flashbench queries --db`, which leaves it out"
+            ))),
+            None => Ok(()),
+        }
+    }
+
     /// `is_pooled` tells that a pooler stands before the server.
     pub(super) fn find_caveats(&self, is_pooled: bool) -> Vec<String> {
         let (sessions, mode) = (&self.sessions, self.settings.cache.mode);
@@ -34,7 +51,22 @@ impl PreparedVariant {
                 .map(|(statement, _)| excerpt(&statement.sql))
         };
         let (shares, caches) = (sessions.shares_connections, mode.answers_reads);
-        let mut caveats = Vec::new();
+        let mut caveats = self.workload.caveats();
+        let is_unnamed_level = |(statement, effects): &(workload::Scripted, Effects)| {
+            let begins = effects.names.contains("begin") || effects.names.contains("start");
+            begins && statement.template.is_none() && Isolation::named_in(&statement.sql).is_none()
+        };
+        if self.settings.cache.in_transactions
+            && mode.has_cache()
+            && sessions.default_isolation != Isolation::ReadCommitted
+            && sessions.statements().any(is_unnamed_level)
+        {
+            caveats.push(format!(
+                "cache.in_transactions is only for READ COMMITTED transactions, and this server's are \
+                 {} unless they or their session say otherwise",
+                sessions.default_isolation.sql()
+            ));
+        }
         if let Some(sql) = first(&Effects::outlasts_transaction).filter(|_| is_pooled) {
             caveats.push(format!(
                 "`{sql}` changes its session, but a pooler stands before the server, and unless it \
@@ -75,6 +107,13 @@ impl PreparedVariant {
         }
         caveats
     }
+}
+
+/// A function that it reaches, and that writes even on a read-only connection.
+pub fn escapes_read_only(effects: &Effects) -> Option<&str> {
+    let writers = "dblink dblink_exec dblink_send_query lo_creat lo_create lo_from_bytea lo_import lo_put \
+                   lo_truncate lo_unlink lowrite";
+    writers.split(' ').find(|name| effects.names.contains(*name))
 }
 
 pub fn excerpt(sql: &str) -> String {

@@ -2,19 +2,21 @@
 
 mod caveats;
 mod clients;
+mod conflicts;
 mod look_back;
 mod schema;
 mod sessions;
 
 use std::{sync::Arc, time::Duration};
 
-pub use caveats::excerpt;
+pub use caveats::{escapes_read_only, excerpt};
 pub use clients::{counts_interactions, members};
+pub use conflicts::{analyse, cache_config, conflict_map, first_equals, missing_grants, tti};
 use db::{Catalogue, ConnectionId, Connector, Defaults, Engine, Statement};
-use flashcbc::{Dialect, TemplateId, Templates, Tti, Unbounded, Uncached};
+use flashcbc::{TemplateId, Templates};
 use foldhash::HashMap;
-use reports::{Conflict, TemplateInfo};
-use scenarios::{Conflicts, Settings};
+use reports::TemplateInfo;
+use scenarios::Settings;
 pub use schema::schema_of_unloaded;
 pub use sessions::{Durability, Sessions};
 use workload::{Data, Template, Workload};
@@ -69,10 +71,7 @@ impl PreparedVariant {
             catalogue.relations.iter_mut().for_each(|relation| relation.grant_for_triggers = None);
         }
         let sessions = Sessions::new(settings, engine, &catalogue, &declared, workload.scripts());
-        let templates = analyse(settings, engine, &catalogue, &declared, &sessions)?;
-        let missing_grants = catalogue.relations.into_iter().filter_map(|relation| {
-            Some((relation.name.to_lowercase(), relation.grant_for_triggers?))
-        });
+        let templates = analyse(settings, engine, Some(&catalogue), &declared, &sessions)?;
         let mut prepared = Self {
             settings: settings.clone(),
             seed: settings.seed.wrapping_add(repeat.saturating_sub(1).into()),
@@ -86,18 +85,25 @@ impl PreparedVariant {
             templates: Arc::new(templates),
             sessions,
             caveats: Vec::new(),
-            missing_grants: missing_grants.collect(),
+            missing_grants: missing_grants(&catalogue),
             declared,
             engine,
             workload,
         };
         prepared.check_writes_are_seen()?;
+        prepared.check_writes_can_be_refused()?;
         prepared.caveats = prepared.find_caveats(false);
         Ok(prepared)
     }
 
-    /// Learns what the settings that scripts change are on a new connection.
+    /// Learns what the settings that matter are on a new connection.
     pub async fn read_defaults(&mut self, connector: &Connector) -> Result<()> {
+        let connector = connector.clone().read_only(self.workload.is_read_only());
+        if self.settings.cache.in_transactions || self.workload.is_read_only() {
+            let mut connection = connector.connect().await.map_err(Failure::input)?;
+            self.sessions.default_isolation = connection.default_isolation().await?;
+            self.caveats = self.find_caveats(false);
+        }
         if self.sessions.statements().any(|(_, effects)| effects.outlasts_transaction()) {
             let mut connection = connector.connect().await?;
             self.sessions.defaults =
@@ -153,116 +159,6 @@ impl PreparedVariant {
     }
 
     pub fn conflict_map(&self) -> Vec<TemplateInfo> {
-        let templates = &self.templates;
-        let describe = |(id, declared): (TemplateId, &Template)| TemplateInfo {
-            name: declared.name.clone(),
-            sql: declared.sql.clone(),
-            update: templates.invalidates(id),
-            uncached: templates.uncached_reason(id).filter(|_| !templates.is_update(id)).map(
-                |why| {
-                    let own = self.sessions.handling[id.index()].uncached.clone();
-                    own.filter(|_| *why == Uncached::OptedOut).unwrap_or_else(|| why.to_string())
-                },
-            ),
-            invalidates_everything: templates.unbounded_reason(id).map(|why| self.explain(why)),
-            invalidates: (templates.conflicts(id))
-                .map(|conflict| Conflict {
-                    template: templates.name(conflict.read).into(),
-                    by: conflict.by.map(Into::into),
-                })
-                .collect(),
-        };
-        templates.ids().zip(&self.declared).map(describe).collect()
+        conflict_map(&self.templates, &self.declared, &self.sessions, &self.missing_grants)
     }
-
-    fn explain(&self, why: &Unbounded) -> String {
-        match why {
-            Unbounded::Triggers(table)
-                if let Some(grant) = self.missing_grants.get(&table.to_lowercase()) =>
-            {
-                format!("this user cannot see whether {table} has triggers; run {grant}")
-            }
-            other => other.to_string(),
-        }
-    }
-}
-
-fn analyse(
-    settings: &Settings,
-    engine: Engine,
-    catalogue: &Catalogue,
-    declared: &[Template],
-    sessions: &Sessions,
-) -> Result<Templates> {
-    let builder = Templates::builder(match engine {
-        Engine::Postgres => Dialect::Postgres,
-        Engine::MySql => Dialect::MySql,
-        Engine::Sqlite => Dialect::Sqlite,
-    });
-    let builder = builder.settings_in_keys().by_id(settings.cache.by_id);
-    let builder = builder.conflicts(match settings.cache.conflicts {
-        Conflicts::Tables => flashcbc::Conflicts::Tables,
-        Conflicts::Columns => flashcbc::Conflicts::Columns,
-    });
-    let builder =
-        declared.iter().zip(&sessions.handling).fold(builder, |all, (declared, handling)| {
-            let template = for_cache(declared, settings);
-            all.add(if handling.uncached.is_some() { template.uncached() } else { template })
-        });
-    let build = |routines| builder.clone().schema(schema::for_cache(catalogue, routines)).build();
-    let stay_as_they_are = !sessions.statements().any(|(_, effects)| effects.redefines);
-    // The scenario's rules may take a statement for a write that only calls a reading function.
-    build(Some(&sessions.routines).filter(|_| stay_as_they_are))
-        .or_else(|_| build(None))
-        .map_err(|error| Failure::input(format!("cache.templates: {error}")))
-}
-
-/// Reads are equal if they have the same tokens, and the same writes drop their results.
-fn first_equals(declared: &[Template], templates: &Templates, engine: Engine) -> Vec<TemplateId> {
-    let mut writers = vec![Vec::new(); declared.len()];
-    for write in templates.ids() {
-        templates.conflicts(write).for_each(|it| writers[it.read.index()].push((write, it.by)));
-    }
-    let mut first = HashMap::default();
-    let first_equal = |((id, template), writers): ((TemplateId, _), _)| {
-        let template: &Template = template;
-        if templates.uncached_reason(id).is_some() {
-            return id;
-        }
-        let tokens = sql::lexer::Tokens::new(&template.sql, engine).0;
-        let words: Vec<_> = tokens.iter().map(|token| token.text.to_owned()).collect();
-        *first.entry((words, writers)).or_insert(id)
-    };
-    templates.ids().zip(declared).zip(writers).map(first_equal).collect()
-}
-
-pub fn tti(delay: Option<Duration>) -> Tti {
-    delay.map_or(Tti::Never, Tti::After)
-}
-
-fn for_cache(declared: &Template, settings: &Settings) -> flashcbc::Template {
-    let mut template = flashcbc::Template::new(&declared.name, &declared.sql);
-    if declared.for_update {
-        template = template.locking();
-    }
-    if declared.textual {
-        template = template.opaque();
-    }
-    if let Some(column) = &declared.generated_key {
-        template = template.generating(column);
-    }
-    let Some(rule) = settings.cache.templates.get(&declared.name) else { return template };
-    if rule.cache == Some(false) {
-        template = template.uncached();
-    }
-    if let Some(delay) = rule.tti {
-        template = template.tti(tti(delay));
-    }
-    if let Some(limit) = rule.max_updates {
-        template = template.max_updates(limit);
-    }
-    if let Some(reads) = &rule.conflicts {
-        template = template.conflicts_with(reads);
-    }
-    template
 }

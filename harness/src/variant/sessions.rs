@@ -6,7 +6,10 @@ use db::{Catalogue, Defaults, Engine, catalogue::RelationKind};
 use foldhash::HashMap;
 use parking_lot::RwLock;
 use scenarios::Settings;
-use sql::effects::{Effects, Held, Routine, Routines, Setting};
+use sql::{
+    Isolation,
+    effects::{Effects, Held, Routine, Routines, Setting},
+};
 use workload::{Scripted, Template};
 
 use super::look_back::LookBacks;
@@ -20,6 +23,8 @@ pub struct Sessions {
     pub scripts: Vec<Vec<(Scripted, Effects)>>,
     pub routines: Routines,
     pub defaults: Defaults,
+    /// Of a transaction that names none, on a new connection. Only read where a cache needs it.
+    pub default_isolation: Isolation,
     /// Whether an edge may have more clients than connections.
     pub shares_connections: bool,
     /// A statement because of which no client can ever give up its connection.
@@ -91,11 +96,17 @@ impl Sessions {
             let uncached = match hides {
                 Some(name) => Some(format!("{name} may be a temporary table of its client's own")),
                 None if effects.changes_session() => Some("it changes its session".into()),
+                None if template.uncached.is_some() => template.uncached.clone(),
                 None => (look_backs.uncached.contains(&index))
                     .then(|| "a later statement asks for its row count or its warnings".into()),
             };
+            // A read-only connection must hear of code that could allow writes.
+            let is_doubted = template.logged.is_some() && effects.writes;
             Handling {
-                is_plain: is_prepared && !effects.changes_session() && !template.textual,
+                is_plain: is_prepared
+                    && !effects.changes_session()
+                    && !template.textual
+                    && !is_doubted,
                 is_prepared,
                 is_awaited: look_backs.awaited.contains(&index),
                 uncached,
@@ -109,6 +120,7 @@ impl Sessions {
         Self {
             handling: templates.iter().enumerate().map(handle).collect(),
             defaults: Defaults::default(),
+            default_isolation: Isolation::Serializable,
             shares_connections: per_edge > settings.database.connections,
             kept_for_good: look_backs.across_scripts.values().next().cloned(),
             may_read_back: !look_backs.spans_reads(engine),

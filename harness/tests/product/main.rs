@@ -17,6 +17,7 @@ mod ledger;
 mod load_shapes;
 mod logs;
 mod placement;
+mod queries;
 mod reasons;
 mod regressions;
 mod replay;

@@ -119,6 +119,32 @@ fn unreadable_lines_are_counted_and_the_first_shown_without_secrets() {
 }
 
 #[test]
+fn bzip2_zstd_and_xz_are_read_also_when_joined_and_refused_when_cut() {
+    // One request, as each tool compresses it.
+    for digits in [
+        "425a6839314159265359f617efab000012df804010500bfe1002c2440a20001000200054534680340320354d\
+         851b53d3487a8d1a563d2bb6192c90e0505f83c65d809d8ba3339b4afc8ebac20a5550a678747260829df7c5\
+         dc914e14243d85fbeac0",
+        "28b52ffd0458e5010002040e169045e99fd7ae844958d925e8fe7ba79dd284ee64710101d1c79aabb324a5a3\
+         d65418a6cbbfd0478ff050e268010062794a4f4fb386c2ba004abea8ca",
+        "fd377a585a000004e6d6b4460200210116000000742fe5a3e0003f003d5d00188b82a9608f8aa8b357b8fd4c\
+         a284a00cdd22af5936ad8b1a057ea31d3f1d91f19fad4c782c8427276e0fc3a8887c2381c5c139b773623a8e\
+         2224190000000000dca9a650a1e7633b00015940a612233d1fb6f37d010000000004595a",
+    ] {
+        let byte = |at| u8::from_str_radix(&digits[at..at + 2], 16).unwrap();
+        let packed: Vec<_> = (0..digits.len()).step_by(2).map(byte).collect();
+        let file = tempfile::NamedTempFile::new().unwrap();
+        let unpacked = |bytes: &[u8]| {
+            std::fs::write(&file, bytes).unwrap();
+            std::io::read_to_string(flashbench_logs::input::open(file.path()).unwrap())
+        };
+        assert_eq!(unpacked(&packed.repeat(2)).unwrap().matches("GET / HTTP/1.1").count(), 2);
+        let error = unpacked(&packed[..packed.len() - 20]).unwrap_err().to_string();
+        assert!(error.contains("cut short"), "{error}");
+    }
+}
+
+#[test]
 fn an_input_that_cannot_be_used_says_why() {
     let zipped = gzip(COMBINED.repeat(50).as_bytes());
     for (bytes, words) in [

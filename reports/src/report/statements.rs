@@ -10,15 +10,20 @@ use crate::{Latency, Map, Measurements};
 const COSTLIEST: usize = 8;
 /// Of a built-in application's dozens.
 const COSTLIEST_IN_TERMINAL: usize = 3;
+/// Of a user's own. With more, as from a query log, only the costliest are shown there.
+const MOST_IN_TERMINAL: usize = 24;
 const LONGEST_SQL: usize = 240;
 const COMMIT: &str = "COMMIT";
 
 pub fn for_terminal(setups: &[Setup]) -> Vec<Block> {
     let fold = |setup: &Setup| match setup.first.terms.is_scripted {
-        true => Some(Block::Fold(titled(setup, setups, "Scripts and statements"), details(setup))),
+        true if setup.total.queries.by_template.len() <= MOST_IN_TERMINAL => {
+            Some(Block::Fold(titled(setup, setups, "Scripts and statements"), details(setup)))
+        }
         false if setup.first.conflict_map.is_empty() || setups.len() > PALETTE.len() => None,
-        false => {
-            let table = by_statement(setup, &ranked(&[setup], COSTLIEST_IN_TERMINAL));
+        is_scripted => {
+            let most = if is_scripted { COSTLIEST } else { COSTLIEST_IN_TERMINAL };
+            let table = by_statement(setup, &ranked(&[setup], most));
             (!table.is_empty()).then(|| {
                 Block::Fold(
                     titled(setup, setups, "The costliest statements"),

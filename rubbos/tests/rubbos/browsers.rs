@@ -49,7 +49,7 @@ impl Site for Watched<'_> {
 }
 
 fn browser(settings: Settings, id: u32, popularity: Option<Popularity>) -> Box<dyn Browser> {
-    let visitor = Visitor { id, rng: seeded(1, "test", id.into()), popularity };
+    let visitor = Visitor::new(id, seeded(1, "test", id.into()), popularity);
     flashbench_rubbos::workload(settings, 1).browser(visitor)
 }
 

@@ -13,7 +13,7 @@ async fn a_cache_that_is_never_invalidated_fails_no_browser_and_harms_no_data() 
     let (mut effects, mut declined) = (Effects::new(), Vec::new());
     // A user, an author, and the same user again, who finds its nicknames taken.
     for (round, id) in (0..).zip([0, 2, 0]) {
-        let visitor = Visitor { id, rng: seeded(1, "test", round), popularity: None };
+        let visitor = Visitor::new(id, seeded(1, "test", round), None);
         let mut browser = workload.browser(visitor);
         for second in 0..1000 {
             let step = browser.plan(Duration::from_secs(second));

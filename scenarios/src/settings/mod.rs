@@ -154,6 +154,8 @@ config::section! {
         pub by_id: bool = true,
         /// Lets concurrent misses of one entry share a fetch.
         pub coalesce: bool = true,
+        /// Lets a READ COMMITTED transaction use the cache, for reads that its writes leave alone.
+        pub in_transactions: bool,
         /// Rules for single templates, by the names that `flashbench check` prints.
         pub templates: BTreeMap<String, TemplateRule>,
     }

@@ -33,7 +33,7 @@ fn every_key_has_a_default() {
             "cache": {
                 "mode": "none", "entries": 100, "bytes": "unlimited", "eviction": "lru",
                 "tti": "60s", "max_updates": "unlimited", "conflicts": "columns", "by_id": true,
-                "coalesce": true, "templates": {}, "storage": "memory", "memory_entries": 10,
+                "coalesce": true, "in_transactions": false, "templates": {}, "storage": "memory", "memory_entries": 10,
                 "ttl": "60s",
             },
             "browsers": [{

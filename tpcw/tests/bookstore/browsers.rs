@@ -24,7 +24,7 @@ pub struct Walker {
 
 impl Walker {
     pub fn new(settings: &Settings, popularity: Option<Popularity>, think: Duration) -> Self {
-        let visitor = Visitor { id: 0, rng: seeded(1, "walker", 0), popularity };
+        let visitor = Visitor::new(0, seeded(1, "walker", 0), popularity);
         let browser = tpcw(settings.clone()).browser(visitor);
         Self { browser, now: Duration::ZERO, think, effects: Effects::new() }
     }

@@ -58,7 +58,7 @@ fn browsers_follow_the_weights_unless_they_have_a_taste() {
     let tastes = [None, Some((0.0, 0)), Some((50.0, 0)), Some((50.0, 1))];
     for (taste, expected) in tastes.into_iter().zip([3000, 2000, 4000, 0]) {
         let popularity = taste.map(|(zipf, hot)| Popularity { zipf, hot });
-        let mut browser = site.browser(Visitor { id: 0, rng: seeded(1, "test", 0), popularity });
+        let mut browser = site.browser(Visitor::new(0, seeded(1, "test", 0), popularity));
         let pages: usize = (0..4000).map(|_| browser.plan(START).interaction).sum();
         assert!(pages.abs_diff(expected) < 120, "{taste:?}: {pages}");
     }

@@ -39,7 +39,7 @@ struct Memory {
 
 impl Client {
     pub fn new(program: Arc<Program>, visitor: Visitor) -> Self {
-        let Visitor { id, rng, popularity } = visitor;
+        let Visitor { id, rng, popularity, .. } = visitor;
         let mut values = program.variables.initial_values();
         if let Some(slot) = program.client_id {
             values[slot] = Variable::Computed(Scalar::Int(id.into()));

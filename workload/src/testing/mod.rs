@@ -106,11 +106,11 @@ impl Bench {
         let (driven, interactions) = (Mutex::new(Driven::default()), self.workload.interactions());
         let browse = async |id: u32| {
             let mut site = self.site().await;
-            let mut browser = self.workload.browser(Visitor {
+            let mut browser = self.workload.browser(Visitor::new(
                 id,
-                rng: seeded(1, "browser", id.into()),
+                seeded(1, "browser", id.into()),
                 popularity,
-            });
+            ));
             for _ in 0..steps_each {
                 let step = browser.plan(site.elapsed());
                 let outcome = browser.perform(&mut site).await;

@@ -88,8 +88,9 @@ pub async fn connect(
 impl Answer for ContentAware {
     fn read<'a>(&'a self, edge: &'a Edge, call: Call<'a>, client: &'a mut Client) -> Reply<'a> {
         let reason = edge.prepared.templates.uncached_reason(TemplateId::from_index(call.template));
-        // The local database cannot answer under a client's settings.
-        if reason.is_some() || client.settings.key().is_some() {
+        // The local database cannot answer under a client's settings, or for a list of values.
+        let has_list = call.params.iter().any(|value| matches!(value, db::Value::List(_)));
+        if reason.is_some() || client.settings.key().is_some() || has_list {
             return edge.read_origin(call, client);
         }
         edge.reply(call, self.answer(edge, call, client))

@@ -53,6 +53,10 @@ impl Answer for ContentBlind {
     fn cache(&self) -> Option<&Arc<Cache>> {
         Some(&self.cache)
     }
+
+    fn cache_for_transactions(&self) -> Option<&Cache> {
+        (self.rtt == 0).then_some(&self.cache)
+    }
 }
 
 impl ContentBlind {

@@ -27,6 +27,11 @@ pub(super) trait Answer: Send + Sync {
         None
     }
 
+    /// One that holds queries' results as they came, and is at hand.
+    fn cache_for_transactions(&self) -> Option<&Cache> {
+        None
+    }
+
     /// Called with the embedded database's write lock, for a mode that dates commits itself.
     fn on_commit(&self, _has_committed: bool) -> Option<UndatedCommit> {
         None

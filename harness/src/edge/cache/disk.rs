@@ -87,6 +87,7 @@ fn encode(value: &Value, bytes: &mut Vec<u8>) {
             let clock = [at.hour(), at.minute(), at.second()].map(i8::cast_unsigned);
             put(8, &[&day(at.date()), &clock, &at.subsec_nanosecond().to_le_bytes()]);
         }
+        Value::List(_) => unreachable!("no cell is a list"),
         Value::Typed(own, text) => {
             put(9, &[&own.0.to_le_bytes(), &text.len().to_le_bytes(), text.as_bytes()]);
         }

@@ -7,12 +7,12 @@ use std::{sync::Arc, time::Duration};
 use db::Rows;
 pub use disk::{DiskMeter, take_file_time};
 use flashcbc::{Config, Time};
-use scenarios::{Eviction, Storage};
+use scenarios::Storage;
 
 use crate::{
     measure::{Provenance, Sample},
     runtime::{Failure, Nanos, Outbox, Result},
-    variant::{PreparedVariant, RunContext, tti},
+    variant::{PreparedVariant, RunContext, cache_config},
 };
 
 /// Over all edges, to tell how much more a larger cache would hit.
@@ -36,29 +36,9 @@ impl Entry {
 impl PreparedVariant {
     /// `None` in the modes that have no cache.
     pub(super) fn cache_config(&self, clock_margin: Nanos) -> Option<Config> {
-        let cache = &self.settings.cache;
-        let config =
-            Config::new(cache.protocol()?).tti(tti(cache.tti)).max_updates(cache.max_updates);
-        Some(
-            config
-                .ttl(cache.ttl)
-                .eviction(eviction(cache.eviction))
-                .entries(cache.entries)
-                .bytes(cache.bytes)
-                .coalesce(cache.coalesce)
-                .remember_evicted(REMEMBER_EVICTED / self.settings.topology.edges as usize)
-                .clock_margin(Duration::from_nanos(clock_margin)),
-        )
-    }
-}
-
-fn eviction(policy: Eviction) -> flashcbc::Eviction {
-    match policy {
-        Eviction::Lru => flashcbc::Eviction::Lru,
-        Eviction::LeastCost => flashcbc::Eviction::LeastCost,
-        Eviction::MostUpdated => flashcbc::Eviction::MostUpdated,
-        Eviction::GreedyCost => flashcbc::Eviction::GreedyCost,
-        Eviction::S3Fifo => flashcbc::Eviction::S3Fifo,
+        let config = cache_config(&self.settings.cache)?
+            .remember_evicted(REMEMBER_EVICTED / self.settings.topology.edges as usize);
+        Some(config.clock_margin(Duration::from_nanos(clock_margin)))
     }
 }
 

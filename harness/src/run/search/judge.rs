@@ -1,6 +1,8 @@
 //! Whether one step met the goal, and if not, whether flashbench itself may be why.
 
-use reports::{Breach, GeneratorLimit, Latency, SearchGoal, SearchStep, Variant, WarningKind};
+use reports::{
+    Breach, CauseKind, GeneratorLimit, Latency, SearchGoal, SearchStep, Variant, WarningKind,
+};
 use rustix::io::Errno;
 use scenarios::Settings;
 
@@ -58,7 +60,8 @@ pub fn step(goal: SearchGoal, scale: f64, settings: &Settings, pass: &Pass) -> S
         failed_share,
         dropped: interactions.dropped,
         held: broke.is_empty(),
-        generator_limit: generator_limit(&pass.variant, &warnings).filter(|_| !broke.is_empty()),
+        generator_limit: generator_limit(&pass.variant, &warnings, pass.bottleneck.kind)
+            .filter(|_| !broke.is_empty()),
         cause: (!broke.is_empty()).then_some(pass.bottleneck.kind),
         broke,
         warnings,
@@ -92,15 +95,22 @@ fn backlog_grew(settings: &Settings, pass: &Pass) -> bool {
     pass.answered_late as f64 - explained > (0.01 * answered).max(2.0 * answered.sqrt())
 }
 
-fn generator_limit(variant: &Variant, warnings: &[WarningKind]) -> Option<GeneratorLimit> {
+fn generator_limit(
+    variant: &Variant,
+    warnings: &[WarningKind],
+    cause: CauseKind,
+) -> Option<GeneratorLimit> {
     let out_of_sockets = [Errno::MFILE, Errno::ADDRNOTAVAIL].map(|error| error.to_string());
     let mut failures = variant.measured.total.interactions.failures.values();
     if failures.any(|failure| out_of_sockets.iter().any(|text| failure.example.contains(text))) {
         Some(GeneratorLimit::Sockets)
     } else if warnings.contains(&WarningKind::GeneratorCpu) {
         Some(GeneratorLimit::Cpu)
+    } else if warnings.contains(&WarningKind::BehindSchedule) {
+        Some(GeneratorLimit::Schedule)
     } else {
-        warnings.contains(&WarningKind::BehindSchedule).then_some(GeneratorLimit::Schedule)
+        // A crowd may saturate it for too small a part of the run to raise a warning.
+        (cause == CauseKind::Generator).then_some(GeneratorLimit::Cpu)
     }
 }
 

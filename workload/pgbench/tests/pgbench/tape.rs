@@ -36,7 +36,7 @@ impl Player {
     ) -> Self {
         let workload = crate::build(settings, engine);
         let browser =
-            workload.browser(Visitor { id, rng: seeded(1, "browser", id.into()), popularity });
+            workload.browser(Visitor::new(id, seeded(1, "browser", id.into()), popularity));
         Self { browser, tape: Tape { templates: workload.templates(), ..Tape::default() } }
     }
 

@@ -1,0 +1,5 @@
+mod advice;
+mod formats;
+mod normalising;
+mod properties;
+mod support;
