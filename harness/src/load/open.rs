@@ -80,7 +80,7 @@ pub async fn run(generator: Arc<LoadGenerator>, group: u16, ids: Range<u32>, sha
         None => 0,
     };
     // A dropped request counts against the goal, so none is dropped while it could still meet it.
-    let patience = generator.prepared.settings.goal_in_force().latency;
+    let patience = generator.prepared.settings.goal.unwrap_or_default().latency;
     let backlog_seconds = patience.as_secs_f64().max(BACKLOG_SECONDS);
     let lane = |first: &u32| {
         let unborn = (*first..ids.end).step_by(period as usize);
